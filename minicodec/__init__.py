@@ -1,0 +1,62 @@
+"""A real H.264 encoder and decoder in pure Python, with a hook for loop filters.
+
+    import minicodec
+
+    def soften(picture, context, strength=0.25):
+        blurred = scipy.ndimage.uniform_filter(picture.y, 3, output=float)
+        return picture.replace(y=picture.y + strength * (blurred - picture.y))
+
+    result = minicodec.encode("clip.y4m", "clip.264", qp=28, post=soften)
+    pictures = minicodec.decode("clip.264", plugin=soften).pictures
+
+The names in `__all__` are the public interface. Each loads on first use, so the command line starts at once.
+"""
+
+import importlib
+import importlib.util
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+__version__ = "1.0.0"
+
+_HOMES = {
+    "CodedPicture": "coded",
+    "Context": "hook.context",
+    "MbType": "coded",
+    "MinicodecError": "errors",
+    "Picture": "picture",
+    "VideoFormat": "picture",
+}
+__all__ = ["CodedPicture", "Context", "MbType", "MinicodecError", "Picture", "VideoFormat"]
+
+if TYPE_CHECKING:
+    from .coded import CodedPicture, MbType
+    from .errors import MinicodecError
+    from .hook.context import Context
+    from .picture import Picture, VideoFormat
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'minicodec' has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+def _adopt_checkout_filters() -> None:
+    """In a checkout `filters/` lies beside this package; an install puts it inside."""
+    here = Path(__file__).parent
+    beside = here.parent / "filters" / "__init__.py"
+    if (here / "filters").is_dir() or not beside.is_file():
+        return
+    spec = importlib.util.spec_from_file_location(f"{__name__}.filters", beside)
+    assert spec and spec.loader
+    globals()["filters"] = sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+
+
+_adopt_checkout_filters()

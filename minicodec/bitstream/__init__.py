@@ -1,0 +1,1 @@
+"""Syntax: how headers, macroblocks and side information become bits, and back."""

@@ -1,0 +1,1 @@
+"""The decoder. Start with loop.py; references.py and order.py can wait."""

@@ -1,0 +1,1 @@
+"""The encoder. Start with loop.py, which is the block diagram."""

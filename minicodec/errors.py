@@ -1,0 +1,29 @@
+"""What can go wrong. Each message is one line that names the cause and the mend."""
+
+import logging
+
+# For what is worth telling but stops nothing, such as a conversion of the input.
+notice = logging.getLogger("minicodec").warning
+
+
+class MinicodecError(Exception):
+    """Bad input or a bad option. The command line prints the message and no traceback."""
+
+
+class DamagedStream(MinicodecError):
+    """The stream breaks the standard's rules."""
+
+
+class UnsupportedStream(MinicodecError):
+    """The stream uses a coding tool outside Constrained Baseline, or exceeds our limits."""
+
+    @classmethod
+    def using(cls, tool: str) -> "UnsupportedStream":
+        return cls(
+            f"This stream uses {tool}, which is outside H.264 Constrained Baseline. Recode it with "
+            "`minicodec encode`, or post-filter it as it is with `minicodec filter`."
+        )
+
+
+class FilterError(MinicodecError):
+    """A filter failed. If it raised an exception, that is the `__cause__`."""

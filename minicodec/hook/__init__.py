@@ -1,0 +1,1 @@
+"""The hook where filters plug in: the contract, SPEC parsing, the registry, and chains."""

@@ -1,0 +1,162 @@
+"""What a filter may know about the picture in hand: only what a decoder knows too."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..coded import CodedPicture, MbType
+from ..errors import MinicodecError
+from ..picture import Array, Picture, Window, chroma_window
+from ..tools import quantisation
+from ..tools.strength import boundary_strengths, has_luma_levels
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def for_filters(picture: Picture) -> Picture:
+    """Read-only int32 planes: narrower ones would wrap in the first subtraction or square."""
+    return Picture(*map(read_only, picture.astype(np.int32).planes))
+
+
+class NotInContext(MinicodecError):
+    """A filter asked for something that video from another codec does not have."""
+
+
+class Context:
+    """A filter's read-only view of one picture's coding. Costly parts are computed on first use.
+
+    Maps lie like the picture, with one value for each macroblock or for each 4×4 luma block.
+    """
+
+    picture_type: str  # "I" or "P"
+    number: int  # in decoding order, from 0
+    visible: Window  # `picture.y[context.visible]` is what remains after cropping
+    _given: dict[str, Any]
+    _reports: dict[str, Any]
+
+    def __init__(
+        self,
+        unfiltered: Picture,
+        *,
+        number: int = 0,
+        picture_type: str = "I",
+        visible: Window | None = None,
+        coded: CodedPicture | None = None,
+        prediction: Picture | None = None,
+        references: Sequence[Picture] | None = None,
+        qp: int | None = None,
+    ) -> None:
+        """The codec makes contexts. To try a filter by itself, `Context(picture, qp=28)` may be enough."""
+        given = {"unfiltered": unfiltered, "coded": coded, "prediction": prediction, "references": references}
+        vars(self).update(
+            picture_type=coded.type if coded else picture_type,
+            number=number,
+            visible=visible or (slice(0, unfiltered.height), slice(0, unfiltered.width)),
+            _given={**given, "qp": qp},
+            _reports={},
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"context is read-only; keep {name} in the filter's state")
+
+    def report(self, name: str, value: Any) -> None:
+        """Show a number, text, list or array in the JSON, the trace and the inspector."""
+        self._reports[name] = value
+
+    @property
+    def visible_chroma(self) -> Window:
+        return chroma_window(self.visible)
+
+    @cached_property
+    def qp(self) -> Array:
+        """The QP of each macroblock."""
+        if coded := self._given["coded"]:
+            return read_only(coded.grid(coded.qp))
+        if self._given["qp"] is None:
+            raise NotInContext("context.qp is unknown for this video. Give --qp, on H.264's scale.")
+        shape = [-(-size // 16) for size in self.unfiltered.y.shape]
+        return read_only(np.full(shape, self._given["qp"], np.int32))
+
+    @cached_property
+    def mean_qp(self) -> int:
+        """The picture's QP, rounded."""
+        return (2 * int(self.qp.sum()) + self.qp.size) // (2 * self.qp.size)
+
+    @property
+    def step(self) -> float:
+        """The quantiser step at `mean_qp`: an exact multiple of 1/16."""
+        return quantisation.step_size(self.mean_qp)
+
+    @property
+    def lagrangian(self) -> float:
+        """The sum of squared errors that one bit must save to be worth sending."""
+        return quantisation.lagrangian(self.mean_qp)
+
+    @property
+    def coded(self) -> CodedPicture:
+        """All of the picture's syntax, by macroblock address."""
+        return self._need("coded", "coded")
+
+    @cached_property
+    def strengths(self) -> Array:
+        """Bs of each block's left edge [0] and top edge [1]; 0 on the picture's border."""
+        return read_only(boundary_strengths(self._need("coded", "strengths")))
+
+    @cached_property
+    def mb_types(self) -> Array:
+        """The MbType of each macroblock."""
+        coded = self._need("coded", "mb_types")
+        return read_only(coded.grid(coded.mb_type))
+
+    @cached_property
+    def intra_modes(self) -> Array:
+        """Each block's Intra 4×4 mode, or -1 in other macroblocks."""
+        coded = self._need("coded", "intra_modes")
+        return read_only(coded.grid(np.where(coded.mb_type[:, None] == MbType.I_4x4, coded.intra4_modes, -1)))
+
+    @cached_property
+    def vectors(self) -> Array:
+        """Each block's vector (x, y) in quarter samples; zero in intra macroblocks."""
+        coded = self._need("coded", "vectors")
+        return read_only(coded.grid(coded.motion[..., :2]))
+
+    @cached_property
+    def levels(self) -> Array:
+        """Each luma block's 16 levels, by rows."""
+        coded = self._need("coded", "levels")
+        return read_only(coded.grid(coded.levels[:, :16]))
+
+    @cached_property
+    def coded_blocks(self) -> Array:
+        """Whether each luma block has a level other than zero."""
+        coded = self._need("coded", "coded_blocks")
+        return read_only(coded.grid(has_luma_levels(coded)))
+
+    @cached_property
+    def prediction(self) -> Picture:
+        """The intra or inter prediction, before the residual was added."""
+        return for_filters(self._need("prediction", "prediction"))
+
+    @cached_property
+    def unfiltered(self) -> Picture:
+        """Prediction plus residual, before any filter."""
+        return for_filters(self._given["unfiltered"])
+
+    @cached_property
+    def references(self) -> tuple[Picture, ...]:
+        """The reference pictures, the latest first. An IDR picture has none."""
+        return tuple(map(for_filters, self._need("references", "references")))
+
+    def _need(self, part: str, asked_for: str) -> Any:
+        if self._given[part] is None:
+            raise NotInContext(
+                f"context.{asked_for} exists only in H.264 Constrained Baseline streams. "
+                "Use a filter that does without it, or code the video with `minicodec encode`."
+            )
+        return self._given[part]

@@ -1,0 +1,1 @@
+"""Experiments on top of the codec: measures, comparisons, the papers, the inspector."""
