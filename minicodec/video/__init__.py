@@ -1,0 +1,27 @@
+"""Files in and out: source video, H.264 streams, and outputs that are whole or absent."""
+
+from .atomic import atomic_output, check_outputs
+from .options import parse_fps, parse_size
+from .quality import LOSSLESS_PSNR, mse, psnr
+from .source import open_video
+from .streams import container_aspect, container_fps, read_stream
+from .video import Video
+from .writers import VideoWriter, stream_kind, write_stream
+
+__all__ = [
+    "LOSSLESS_PSNR",
+    "Video",
+    "VideoWriter",
+    "atomic_output",
+    "check_outputs",
+    "container_aspect",
+    "container_fps",
+    "mse",
+    "open_video",
+    "parse_fps",
+    "parse_size",
+    "psnr",
+    "read_stream",
+    "stream_kind",
+    "write_stream",
+]

@@ -1,0 +1,50 @@
+"""Opening what the user names as an input: a local file, a named pipe, or "-" for standard input."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import MinicodecError
+
+FileName = str | os.PathLike[str]
+
+
+def is_standard(path: object) -> bool:
+    """Whether this is "-", for standard input or output."""
+    return isinstance(path, (str, os.PathLike)) and os.fspath(path) == "-"
+
+
+def as_path(name: FileName) -> Path:
+    return Path(os.path.expanduser(name))
+
+
+def display_name(source: FileName) -> str:
+    return "standard input" if is_standard(source) else as_path(source).name
+
+
+@contextmanager
+def open_input(source: FileName) -> Iterator[BinaryIO]:
+    if is_standard(source):
+        if sys.stdin is None or sys.stdin.isatty():
+            raise MinicodecError("Nothing is piped to standard input. Pipe video in, or give a file's name.")
+        yield sys.stdin.buffer
+        return
+    try:
+        file = as_path(source).open("rb")
+    except FileNotFoundError:
+        mend = "Only local files are read: download it first." if "://" in str(source) else "Check the name."
+        raise MinicodecError(f"{source} does not exist. {mend}") from None
+    except IsADirectoryError:
+        raise MinicodecError(f"{as_path(source)} is a folder. Give a file.") from None
+    except OSError as error:
+        raise MinicodecError(f"{source} cannot be read: {error.strerror}.") from None
+    with file:
+        yield file
+
+
+def is_pipe(source: FileName) -> bool:
+    """Whether what is read from it cannot be read again."""
+    return is_standard(source) or not os.path.isfile(as_path(source))

@@ -1,0 +1,106 @@
+"""One door for every kind of source video."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from fractions import Fraction
+from itertools import chain, islice
+from numbers import Integral
+from typing import Any
+
+from ..errors import MinicodecError
+from ..picture import Picture
+from . import arrays, containers, raw, y4m
+from .inputs import FileName, as_path, display_name, is_pipe, open_input
+from .options import Rate, Size, parse_fps, parse_size
+from .video import TypedPicture, Video, no_pictures, only_once
+
+
+def open_video(
+    source: FileName | Video | Picture | Iterable[Any],
+    *,
+    size: Size | None = None,
+    fps: Rate | None = None,
+    frames: int | None = None,
+) -> Video:
+    """Open a file, "-" for standard input, pictures or an array as 8-bit 4:2:0 video.
+
+    `size` is for raw yuv, `fps` replaces the source's rate, and `frames` keeps only the first so many.
+    """
+    wanted = None if size is None else parse_size(size)
+    rate = None if fps is None else parse_fps(fps)
+    if frames is not None and (not isinstance(frames, Integral) or frames < 1):
+        raise MinicodecError(f"--frames is {frames!r}, but must be a whole number, 1 or more.")
+
+    if isinstance(source, (str, os.PathLike)):
+        video = (
+            _open_pipe(source, wanted, rate) if is_pipe(source) else _open_file(source, wanted, rate, frames)
+        )
+    else:
+        video = source if isinstance(source, Video) else arrays.open_sequence(source)
+
+    format = video.format
+    if wanted and tuple(side + side % 2 for side in wanted) != (format.width, format.height):
+        raise MinicodecError(
+            f"--size is {wanted[0]}x{wanted[1]}, but {video.name} is {format.width}x{format.height}. "
+            "Leave --size out: it describes raw video and does not scale."
+        )
+    return dataclasses.replace(
+        video,
+        format=dataclasses.replace(format, fps=rate or format.fps),
+        length=video.length and min(video.length, frames or video.length),
+        _read=lambda: islice(video.with_types(), frames),
+    )
+
+
+def _open_file(
+    source: FileName, size: tuple[int, int] | None, fps: Fraction | None, frames: int | None
+) -> Video:
+    path = as_path(source).absolute()
+    with open_input(source) as file:
+        head = file.read(len(y4m.MAGIC))
+    if not head:
+        raise MinicodecError(f"{path.name} is empty.")
+    if head == y4m.MAGIC:
+        return y4m.open_file(path, fps, frames)
+    if path.suffix.lower() in raw.SUFFIXES:
+        return raw.open_file(path, size, fps, frames)
+    try:
+        return containers.open_file(path, fps)
+    except MinicodecError:
+        if path.suffix.lower() == ".y4m":
+            raise MinicodecError(
+                f"{path.name} does not start with YUV4MPEG2, as y4m must. "
+                "If it is raw video, name it .yuv and give --size."
+            ) from None
+        if size and path.suffix.lower() in ("", ".bin", ".dat"):
+            return raw.open_file(path, size, fps, frames)
+        raise
+
+
+def _open_pipe(source: FileName, size: tuple[int, int] | None, fps: Fraction | None) -> Video:
+    name = display_name(source)
+    with ExitStack() as opened:
+        pipe = opened.enter_context(open_input(source))
+        head = pipe.read(len(y4m.MAGIC))
+        if head == y4m.MAGIC:
+            video = y4m.open_pipe(pipe, name, fps)
+        elif not head:
+            raise MinicodecError(f"Nothing came from {name}: it is empty.")
+        elif size:
+            video = raw.open_pipe(pipe, head, name, size, fps)
+        else:
+            raise MinicodecError(
+                f"What comes from {name} is not y4m. Pipe y4m (ffmpeg -f yuv4mpegpipe), or raw video with --size."
+            )
+        pictures = video.with_types()
+        if (first := next(pictures, None)) is None:
+            raise no_pictures(name)
+        still_open = opened.pop_all()
+
+    def read() -> Iterator[TypedPicture]:
+        with still_open:
+            yield from chain([first], pictures)
+
+    return dataclasses.replace(video, _read=only_once(name, read()))

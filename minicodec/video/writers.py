@@ -1,0 +1,118 @@
+"""Writing pictures as y4m or raw yuv, and H.264 as a raw stream or in a container."""
+
+import dataclasses
+import io
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from fractions import Fraction
+from itertools import chain
+from typing import Any, Literal, Self
+
+from ..errors import MinicodecError, notice
+from ..picture import Picture, VideoFormat
+from . import y4m
+from .atomic import atomic_output, check_outputs, is_direct
+from .inputs import FileName, as_path
+
+AccessUnit = tuple[bytes, bool]  # one picture's Annex B bytes, and whether it is an IDR picture
+
+RAW_SUFFIXES = (".264", ".h264", ".avc", ".jsv")
+MUXERS = {".mp4": "mp4", ".mkv": "matroska"}
+
+
+class VideoWriter:
+    """Writes pictures to a .y4m or .yuv file, or as y4m to "-". Use it in a `with` block."""
+
+    def __init__(self, path: FileName, inputs: Iterable[object] = ()) -> None:
+        self._path, self._inputs = path, inputs
+        check_outputs([path], inputs)
+        suffix = as_path(path).suffix.lower()
+        if suffix not in (".y4m", ".yuv") and not is_direct(path):
+            raise MinicodecError(f"{path} cannot hold decoded video. End its name with .y4m or .yuv.")
+        self._is_y4m = suffix != ".yuv" and os.fspath(path) != os.devnull
+        self._size: tuple[int, int] | None = None
+        self._parts = 1
+        self._outputs = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._file = self._outputs.enter_context(atomic_output(self._path, self._inputs))
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        if exception[0] is None and self._size is None:
+            with self._outputs:
+                raise MinicodecError(f"There are no pictures to write to {self._path}.")
+        self._outputs.__exit__(*exception)
+
+    def write(self, picture: Picture, format: VideoFormat) -> None:
+        size = picture.width, picture.height
+        if size != self._size:
+            if self._size:
+                self._change_size(f"The picture size changes to {size[0]}x{size[1]}")
+            if self._is_y4m:
+                self._file.write(y4m.header(dataclasses.replace(format, width=size[0], height=size[1])))
+            self._size = size
+        self._file.write(b"FRAME\n" * self._is_y4m + picture.tobytes())
+
+    def _change_size(self, change: str) -> None:
+        if not self._is_y4m:
+            notice(f"{change}: {self._path} holds pictures of more than one size.")
+            return
+        if is_direct(self._path):
+            raise MinicodecError(f"{change}, which a y4m pipe cannot follow. Write a .y4m or .yuv file.")
+        self._parts += 1
+        first = as_path(self._path)
+        part = first.with_suffix(f".{self._parts}{first.suffix}")
+        self._file = self._outputs.enter_context(atomic_output(part, self._inputs))
+        notice(f"{change}, and a y4m file has one size: the video carries on in {part}.")
+
+
+def stream_kind(path: FileName) -> Literal["raw", "container"]:
+    """What an output of this name holds."""
+    suffix = as_path(path).suffix.lower()
+    if suffix in MUXERS:
+        return "container"
+    if suffix in RAW_SUFFIXES or is_direct(path):
+        return "raw"
+    raise MinicodecError(f"{path} cannot hold an H.264 stream. End its name with .264, .mp4 or .mkv.")
+
+
+def write_stream(
+    path: FileName, access_units: Iterable[AccessUnit], format: VideoFormat, inputs: Iterable[object] = ()
+) -> int:
+    """Write pictures that are shown in the order given. Returns the size of the output in bytes."""
+    kind = stream_kind(path)
+    if kind == "container" and is_direct(path):
+        raise MinicodecError(f"{path} is a pipe or a device, but a container needs a file. Write .264 to it.")
+    with atomic_output(path, inputs) as file:
+        units = iter(access_units)
+        if (first := next(units, None)) is None:
+            raise MinicodecError(f"There are no pictures to write to {path}.")
+        if kind == "raw":
+            return sum(file.write(data) for data, _ in chain([first], units))
+        _mux(file.name, MUXERS[as_path(path).suffix.lower()], first, units, format)
+        return os.path.getsize(file.name)
+
+
+def _mux(path: str, muxer: str, first: AccessUnit, rest: Iterator[AccessUnit], format: VideoFormat) -> None:
+    """FFmpeg gets the file's name, since it opens the file again to move the index to the front."""
+    import av
+
+    fps = Fraction(format.fps)
+    options = (
+        {"movflags": "+faststart", "video_track_timescale": str(fps.numerator)} if muxer == "mp4" else {}
+    )
+    with av.open(f"file:{path}", "w", muxer, options={"fflags": "+bitexact", **options}) as container:
+        # The stream's description, parameter sets included, is taken from its first picture.
+        with av.open(io.BytesIO(first[0]), "r", "h264") as sample:
+            stream = container.add_stream_from_template(sample.streams.video[0])
+        stream.time_base = 1 / fps
+        if format.aspect:
+            stream.codec_context.sample_aspect_ratio = format.aspect
+        for number, (data, is_idr) in enumerate(chain([first], rest)):
+            packet = av.Packet(data)
+            packet.stream, packet.time_base, packet.is_keyframe = stream, 1 / fps, is_idr
+            packet.pts = packet.dts = number
+            packet.duration = 1
+            container.mux(packet)
