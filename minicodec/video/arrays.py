@@ -65,12 +65,13 @@ def _planes(item: Any, number: int) -> list[Array]:
     planes = [np.asarray(part) for part in parts]
     if len(planes) == 1 and _is_one_image(planes[0]):
         return planes
-    if len(planes) == 3 and all(plane.ndim == 2 for plane in planes) and planes[1].shape == planes[2].shape:
-        if all(chroma in (luma, (luma + 1) // 2) for luma, chroma in zip(planes[0].shape, planes[1].shape)):
+    if len(planes) == 3 and all(plane.ndim == 2 for plane in planes):
+        y, u, v = (plane.shape for plane in planes)
+        if u == v and all(chroma in (luma, (luma + 1) // 2) for luma, chroma in zip(y, u)):
             return planes
     raise MinicodecError(
-        f"Picture {number} has the shapes {[plane.shape for plane in planes[:4]]}. Give (height, width) grey, "
-        "(height, width, 3) RGB, or (y, u, v) with u and v at half or full size."
+        f"Picture {number} has the shapes {[plane.shape for plane in planes[:4]]}. Give "
+        "(height, width) grey, (height, width, 3) RGB, or (y, u, v) with u and v at half or full size."
     )
 
 

@@ -54,11 +54,11 @@ def _format(name: str, size: tuple[int, int], fps: Fraction | None) -> VideoForm
 
 
 def _layout_in_name(name: str, size: tuple[int, int]) -> Layout:
-    """Test sequences say in their names where they differ from 8-bit 4:2:0, as in _10bit_444 or _yuv422p10le."""
+    """8-bit 4:2:0, unless the name says otherwise, as in _10bit_444 or _yuv422p10le."""
     words = re.sub(rf"{size[0]}\D{size[1]}", "", name.lower())
     if packed := re.search(r"(?<![a-z])(nv12|nv21|yv12|yuyv|yuy2|uyvy|p010)", words):
         raise MinicodecError(
-            f"By its name {name} is {packed[1].upper()}, but raw video must be planar Y, U, V. Convert it to y4m."
+            f"By its name {name} is {packed[1].upper()}, not planar Y, U, V. Convert it to y4m first."
         )
     chroma = re.search(r"(?:yuv|[_.-][pi]?)(422|444)(?!\d)", words)
     depth = re.search(r"(?<!\d)(10|12|16)[_-]?bit|4[24][024]p(10|12|16)", words)

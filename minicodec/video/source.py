@@ -92,7 +92,8 @@ def _open_pipe(source: FileName, size: tuple[int, int] | None, fps: Fraction | N
             video = raw.open_pipe(pipe, head, name, size, fps)
         else:
             raise MinicodecError(
-                f"What comes from {name} is not y4m. Pipe y4m (ffmpeg -f yuv4mpegpipe), or raw video with --size."
+                f"What comes from {name} is not y4m. Pipe y4m (ffmpeg -f yuv4mpegpipe), "
+                "or raw video with --size."
             )
         pictures = video.with_types()
         if (first := next(pictures, None)) is None:

@@ -106,7 +106,7 @@ def _mux(path: str, muxer: str, first: AccessUnit, rest: Iterator[AccessUnit], f
     with av.open(f"file:{path}", "w", muxer, options={"fflags": "+bitexact", **options}) as container:
         # The stream's description, parameter sets included, is taken from its first picture.
         with av.open(io.BytesIO(first[0]), "r", "h264") as sample:
-            stream = container.add_stream_from_template(sample.streams.video[0])
+            stream = container.add_stream_from_template(sample.streams.video[0], opaque=True)
         stream.time_base = 1 / fps
         if format.aspect:
             stream.codec_context.sample_aspect_ratio = format.aspect

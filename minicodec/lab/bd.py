@@ -1,0 +1,80 @@
+"""Bjøntegaard deltas: the mean gap between two rate-distortion curves, where there is a sound one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import MinicodecError
+from ..picture import Array
+from ..video.quality import LOSSLESS_PSNR
+
+Curve = Sequence[tuple[float, float]]  # (kbps, quality), in any order
+
+RATE, QUALITY = 0, 1
+FEWEST_POINTS = {"pchip": 2, "akima": 3, "cubic": 4}
+LEAST_OVERLAP = 0.25  # of the range that the two curves span together
+# A step between points is flat if quality gains under this share of what the median step gains for
+# the same growth in rate. There a hair of quality is worth any rate, and the mean gap is wild.
+LEAST_SLOPE = 0.02
+LEAST_GAIN = 0.002  # likewise for a whole curve, as a share of its quality: 0.07 dB at 35 dB
+
+
+@dataclass(frozen=True)
+class Delta:
+    """A `value`, or the `reason` why there is none."""
+
+    value: float | None
+    reason: str | None = None
+
+
+def bd_rate(anchor: Curve, test: Curve, method: str = "pchip") -> Delta:
+    """The mean change in rate at equal quality, in percent. Negative is better.
+
+    The papers use `method="cubic"`, one polynomial for the whole curve, which can swing between the points.
+    """
+    return _delta(anchor, test, method, along=QUALITY)
+
+
+def bd_psnr(anchor: Curve, test: Curve, method: str = "pchip") -> Delta:
+    """The mean change in quality at equal rate, in the quality's unit. Positive is better."""
+    return _delta(anchor, test, method, along=RATE)
+
+
+def _delta(anchor: Curve, test: Curve, method: str, along: int) -> Delta:
+    if method not in FEWEST_POINTS:
+        raise MinicodecError(f"{method!r} is not a way to interpolate. Give {', '.join(FEWEST_POINTS)}.")
+    # Each is (2, points), by rising rate. Two QPs that give the same point are one point.
+    curves = [np.unique(np.array(curve, float).reshape(-1, 2), axis=0).T for curve in (anchor, test)]
+    for name, (rates, qualities) in zip(("anchor", "test"), curves):
+        if fault := _fault(rates, qualities, method):
+            return Delta(None, f"the {name} curve {fault}")
+
+    first, second = (np.log(curve[RATE]) if along == RATE else curve[QUALITY] for curve in curves)
+    shared = min(first[-1], second[-1]) - max(first[0], second[0])
+    overlap = shared / (max(first[-1], second[-1]) - min(first[0], second[0]))
+    if overlap < LEAST_OVERLAP:
+        how = "do not" if overlap <= 0 else "barely"
+        return Delta(None, f"the curves {how} overlap in {'rate' if along == RATE else 'quality'}")
+
+    import bjontegaard  # takes seconds
+
+    measure = bjontegaard.bd_psnr if along == RATE else bjontegaard.bd_rate
+    return Delta(float(measure(*curves[0], *curves[1], method, require_matching_points=False, min_overlap=0)))
+
+
+def _fault(rates: Array, qualities: Array, method: str) -> str | None:
+    if (qualities >= LOSSLESS_PSNR).any():
+        return "has a lossless point"
+    if not (np.isfinite(rates).all() and np.isfinite(qualities).all() and (rates > 0).all()):
+        return "has a point with no rate or no quality"
+    if len(rates) < FEWEST_POINTS[method]:
+        return f"has too few points: {len(rates)}, where {method} needs {FEWEST_POINTS[method]}"
+    growth, gains = np.diff(np.log(rates)), np.diff(qualities)
+    if np.ptp(qualities) <= LEAST_GAIN * abs(qualities).max():
+        return "is flat: more rate buys no quality"
+    if (gains < 0).any() or (growth <= 0).any():
+        return "is not monotonic: quality does not rise with rate"
+    if (gains / growth).min() < LEAST_SLOPE * np.median(gains / growth) or not gains.all():
+        return "is flat in part: more rate buys no quality"
+    return None
