@@ -1,0 +1,46 @@
+"""Array tricks and option checks that several filters share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Offset = tuple[int, int]  # rows down, columns right
+
+
+def square(reach: int) -> list[Offset]:
+    """The offsets in a window that reaches this far from its centre, by rows."""
+    return [(down, right) for down in range(-reach, reach + 1) for right in range(-reach, reach + 1)]
+
+
+def neighbours(plane: NDArray, offsets: Sequence[Offset]) -> list[NDArray]:
+    """For each offset, the plane of every sample's neighbour there. The border's samples repeat outwards."""
+    reach = int(np.abs(offsets).max())
+    padded = np.pad(plane, reach, "edge")
+    height, width = plane.shape
+    return [padded[reach + down :, reach + right :][:height, :width] for down, right in offsets]
+
+
+def split_blocks(plane: NDArray, size: int) -> NDArray:
+    """A view of (height, width) as (block rows, block columns, size, size)."""
+    return plane.reshape(plane.shape[0] // size, size, -1, size).swapaxes(1, 2)
+
+
+def per_sample(block_map: NDArray, size: int) -> NDArray:
+    """A map with one value for each block, repeated for each of the block's samples."""
+    return block_map.repeat(size, 0).repeat(size, 1)
+
+
+def round_shift(values: NDArray, bits: int) -> NDArray:
+    """Divided by 2**bits and rounded, halves upwards."""
+    return (values + (1 << bits - 1)) >> bits
+
+
+def check_range(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise ValueError(f"{name} must be from {low} to {high}, not {value}")
+
+
+def check_choice(name: str, value: object, *choices: object) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(str, choices))}, not {value}")
