@@ -12,7 +12,7 @@ from ..video.quality import LOSSLESS_PSNR
 Curve = Sequence[tuple[float, float]]  # (kbps, quality), in any order
 
 RATE, QUALITY = 0, 1
-FEWEST_POINTS = {"pchip": 2, "akima": 3, "cubic": 4}
+FEWEST_POINTS = {"pchip": 2, "cubic": 4}
 LEAST_OVERLAP = 0.25  # of the range that the two curves span together
 # A step between points is flat if quality gains under this share of what the median step gains for
 # the same growth in rate. There a hair of quality is worth any rate, and the mean gap is wild.
@@ -43,7 +43,7 @@ def bd_psnr(anchor: Curve, test: Curve, method: str = "pchip") -> Delta:
 
 def _delta(anchor: Curve, test: Curve, method: str, along: int) -> Delta:
     if method not in FEWEST_POINTS:
-        raise MinicodecError(f"{method!r} is not a way to interpolate. Give {', '.join(FEWEST_POINTS)}.")
+        raise MinicodecError(f"{method!r} is not a way to interpolate. Give {' or '.join(FEWEST_POINTS)}.")
     # Each is (2, points), by rising rate. Two QPs that give the same point are one point.
     curves = [np.unique(np.array(curve, float).reshape(-1, 2), axis=0).T for curve in (anchor, test)]
     for name, (rates, qualities) in zip(("anchor", "test"), curves):
@@ -60,7 +60,14 @@ def _delta(anchor: Curve, test: Curve, method: str, along: int) -> Delta:
     import bjontegaard  # takes seconds
 
     measure = bjontegaard.bd_psnr if along == RATE else bjontegaard.bd_rate
-    return Delta(float(measure(*curves[0], *curves[1], method, require_matching_points=False, min_overlap=0)))
+    value, *fits = measure(
+        *curves[0], *curves[1], method, require_matching_points=False, interpolators=True, min_overlap=0
+    )
+    for name, fit, curve in zip(("anchor", "test"), fits, curves):
+        known = np.log10(curve[RATE]) if along == RATE else curve[QUALITY]
+        if (np.diff(fit(np.linspace(known[0], known[-1], 50))) < 0).any():
+            return Delta(None, f"the {method} through the {name} curve swings between its points: use pchip")
+    return Delta(float(value))
 
 
 def _fault(rates: Array, qualities: Array, method: str) -> str | None:

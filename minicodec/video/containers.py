@@ -1,6 +1,7 @@
 """Other codecs' video as a source, decoded by PyAV."""
 
 import io
+import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from fractions import Fraction
@@ -9,14 +10,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import MinicodecError, notice
+from ..errors import DamagedStream, MinicodecError, notice
 from ..picture import MAX_HEIGHT, MAX_WIDTH, Picture, VideoFormat
 from .layout import to_420
-from .options import MAX_FPS, MIN_FPS, check_size, parse_fps
+from .options import MAX_FPS, MIN_FPS, NTSC_RATES, check_size, parse_fps
 from .video import TypedPicture, Video, even_size
 
 if TYPE_CHECKING:
-    from av import VideoFrame, VideoStream
+    from av import Packet, VideoFrame, VideoStream
     from av.container import InputContainer
 
 FULL_RANGE, LIMITED_RANGE = 2, 1  # FFmpeg's AVColorRange
@@ -51,11 +52,41 @@ def video_stream(source: Path | bytes, name: str) -> Iterator[tuple["InputContai
         yield container, stream
 
 
+def packets(source: Path | bytes, container: "InputContainer", stream: "VideoStream") -> Iterator["Packet"]:
+    """The stream's packets, then DamagedStream if some are missing: FFmpeg itself would just stop."""
+    import av
+
+    count = 0
+    try:
+        for packet in container.demux(stream):
+            count += packet.size > 0
+            yield packet
+    except av.FFmpegError as error:
+        raise DamagedStream(f"The container is damaged after {count} pictures: {error.strerror}.") from None
+    kind = container.format.name
+    if ("mp4" in kind and count < len(stream.index_entries)) or ("matroska" in kind and _mkv_is_cut(source)):
+        raise DamagedStream(f"The container is cut short after {count} pictures.")
+
+
+def _mkv_is_cut(source: Path | bytes) -> bool:
+    """The Segment element holds all the rest, and gives its length unless it was recorded live."""
+    with io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as file:
+        segment = re.search(rb"\x18\x53\x80\x67\x01(\0.{6})", file.read(256), re.DOTALL)
+        return segment is not None and segment.end() + int.from_bytes(segment[1]) > file.seek(0, io.SEEK_END)
+
+
 def stream_fps(stream: "VideoStream") -> Fraction | None:
-    rate = stream.guessed_rate or stream.average_rate
-    if rate and stream.average_rate and rate > 1.5 * stream.average_rate and stream.frames:
-        rate = stream.average_rate  # of variable-rate video, FFmpeg's guess is only a common clock
-    return parse_fps(rate) if rate and MIN_FPS <= rate <= MAX_FPS else None
+    """FFmpeg offers a guess and a mean, each a hair off where the container's clock is coarse."""
+    rates = [
+        rate for rate in (stream.guessed_rate, stream.average_rate) if rate and MIN_FPS <= rate <= MAX_FPS
+    ]
+    if len(rates) == 2 and rates[0] > 1.5 * rates[1] and stream.frames:
+        del rates[0]  # of variable-rate video, the guess is only a common clock
+    for rate in rates:
+        for usual in (Fraction(round(rate)), *NTSC_RATES):
+            if abs(usual / rate - 1) < 1e-5 and abs(usual / rates[0] - 1) < 0.01:
+                return usual
+    return parse_fps(rates[0]) if rates else None
 
 
 def open_file(path: Path, fps: Fraction | None) -> Video:
@@ -75,7 +106,8 @@ def open_file(path: Path, fps: Fraction | None) -> Video:
         first = next(frames, None)
     if first is None:
         raise MinicodecError(
-            f"{name} holds no picture that can be decoded: it is damaged, or past {MAX_WIDTH}x{MAX_HEIGHT}."
+            f"{name} holds no picture that can be read: it is damaged, is past {MAX_WIDTH}x{MAX_HEIGHT}, "
+            "or has loop filters that only `minicodec decode` runs."
         )
     size, turns = (first.width, first.height), round(first.rotation / 90) % 4
     full_range = first.color_range == FULL_RANGE and not (first.format.is_rgb or first.format.has_palette)
@@ -109,7 +141,7 @@ def _frames(path: Path, tell: Callable[[str], None]) -> Generator["VideoFrame", 
     with video_stream(path, path.name) as (container, stream):
         stream.codec_context.options = {"flags": "+unaligned", **LIMIT}  # or a crop at the left is ignored
         try:
-            for packet in container.demux(stream):
+            for packet in packets(path, container, stream):
                 try:
                     frames = stream.decode(packet)
                 except av.FFmpegError:
@@ -118,7 +150,7 @@ def _frames(path: Path, tell: Callable[[str], None]) -> Generator["VideoFrame", 
                 if packet.is_corrupt or any(frame.is_corrupt for frame in frames):
                     tell(damaged)
                 yield from frames
-        except av.FFmpegError:
+        except DamagedStream:
             tell(damaged)
 
 

@@ -80,11 +80,12 @@ def size_in_name(stem: str) -> tuple[int, int] | None:
 
 def fps_in_name(stem: str) -> Fraction | None:
     """The rate in a name such as call_12fps, crowd_1080p50 or BQMall_832x480_60."""
-    number = r"([1-9]\d{0,2}(?:\.\d{1,3})?)"
+    usual = (
+        r"(23\.976?|23\.98|29\.97|59\.94|15|20|24|25|30|50|60|120)"  # other numbers count pictures or bits
+    )
     patterns = (
-        rf"(?<!\d){number}[ _]?(?:fps|hz)",
-        rf"\d{{3}}p{number}(?![a-z\d])",
-        rf"\d[x×]\d+[_@-](?!4[0-4][024]){number}(?![a-z\d]|[ _-]bit)",  # _420 is a chroma format
+        r"(?<!\d)([1-9]\d{0,2}(?:\.\d{1,3})?)[ _]?(?:fps|hz)",
+        rf"(?:\d{{3}}p|\d[x×]\d+[_@-]){usual}(?![a-z\d]|_frames)",
     )
     matches = (re.search(pattern, stem.lower()) for pattern in patterns)
     return next((parse_fps(match[1]) for match in matches if match), None)

@@ -10,9 +10,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from ..errors import DamagedStream, MinicodecError
+from ..errors import MinicodecError
 from . import raw, y4m
-from .containers import stream_fps, video_stream
+from .containers import packets, stream_fps, video_stream
 from .inputs import FileName, as_path, display_name, is_pipe, open_input
 
 if TYPE_CHECKING:
@@ -104,12 +104,11 @@ def _is_raw(source: Path | bytes, name: str) -> bool:
         head = file.read(16 * CHUNK)
     if not head:
         raise MinicodecError(f"{name} is empty.")
+    _refuse_y4m(head, name)
+    if Path(name).suffix.lower() in raw.SUFFIXES and not HOLDS_RAW.search(head):
+        raise MinicodecError(f"{name} is uncompressed video, not H.264. {WAY_ON}")
     if STARTS_RAW.match(head):
         return True
-    _refuse_y4m(head, name)
-    suffix = Path(name).suffix.lower()
-    if suffix in raw.SUFFIXES and not HOLDS_RAW.search(head):
-        raise MinicodecError(f"{name} is uncompressed video, not H.264. {WAY_ON}")
     try:
         with video_stream(source, name) as (container, stream):
             wrapper, codec = container.format.name, stream.codec_context.codec.canonical_name
@@ -130,23 +129,16 @@ def _is_raw(source: Path | bytes, name: str) -> bool:
 
 
 def _demux(source: Path | bytes, name: str) -> Iterator[bytes]:
-    import av
-
     with video_stream(source, name) as (container, stream):
         setup = stream.codec_context.extradata or b""
         # MP4 and MKV put a length before each NAL unit, and keep the parameter sets apart (ISO 14496-15).
         length_bytes = (setup[4] & 3) + 1 if len(setup) > 6 and setup[0] == 1 else 0
         yield _parameter_sets(setup) if length_bytes else setup
-        try:
-            for packet in container.demux(stream):
-                if packet.has_sidedata("new_extradata") and length_bytes:
-                    yield _parameter_sets(bytes(packet.get_sidedata("new_extradata")))
-                data = bytes(packet)
-                yield from _with_start_codes(data, length_bytes) if length_bytes else [data]
-        except av.FFmpegError as error:
-            raise DamagedStream(
-                f"The container of {name} is damaged or cut short: {error.strerror}."
-            ) from None
+        for packet in packets(source, container, stream):
+            if packet.has_sidedata("new_extradata") and length_bytes:
+                yield _parameter_sets(bytes(packet.get_sidedata("new_extradata")))
+            data = bytes(packet)
+            yield from _with_start_codes(data, length_bytes) if length_bytes else [data]
 
 
 def _parameter_sets(record: bytes) -> bytes:

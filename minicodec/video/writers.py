@@ -25,8 +25,8 @@ class VideoWriter:
     """Writes pictures to a .y4m or .yuv file, or as y4m to "-". Use it in a `with` block."""
 
     def __init__(self, path: FileName, inputs: Iterable[object] = ()) -> None:
-        self._path, self._inputs = path, inputs
-        check_outputs([path], inputs)
+        self._path, self._inputs = path, list(inputs) if isinstance(inputs, Iterator) else inputs
+        check_outputs([path], self._inputs)
         suffix = as_path(path).suffix.lower()
         if suffix not in (".y4m", ".yuv") and not is_direct(path):
             raise MinicodecError(f"{path} cannot hold decoded video. End its name with .y4m or .yuv.")
@@ -107,7 +107,7 @@ def _mux(path: str, muxer: str, first: AccessUnit, rest: Iterator[AccessUnit], f
         # The stream's description, parameter sets included, is taken from its first picture.
         with av.open(io.BytesIO(first[0]), "r", "h264") as sample:
             stream = container.add_stream_from_template(sample.streams.video[0], opaque=True)
-        stream.time_base = 1 / fps
+        stream.time_base, stream.codec_context.framerate = 1 / fps, fps
         if format.aspect:
             stream.codec_context.sample_aspect_ratio = format.aspect
         for number, (data, is_idr) in enumerate(chain([first], rest)):

@@ -73,7 +73,7 @@ def _pictures(file: BinaryIO, name: str, layout: Layout) -> Iterator[Picture]:
 def _read_frame_line(file: BinaryIO, name: str, number: int) -> bool:
     """Whether another picture starts here."""
     line = file.readline(LONGEST_LINE)
-    if not line.strip() and not file.read(1):  # an editor may have added a newline at the end
+    if not line.strip() and not file.read(LONGEST_LINE).strip():  # an editor may add blank lines at the end
         return False
     if line.startswith(b"FRAME") or b"FRAME".startswith(line):
         return True
