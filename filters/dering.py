@@ -43,7 +43,7 @@ def constrain(change: NDArray, threshold: int) -> NDArray:
 def flat_blocks(plane: NDArray, grid: int) -> NDArray:
     blocks = split_blocks(plane, grid)
     down, across = ((abs(np.diff(blocks, axis=axis)) < FLAT).all(axis=(2, 3)) for axis in (2, 3))
-    return down & across
+    return np.logical_and(down, across)
 
 
 @dataclass(frozen=True)

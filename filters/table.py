@@ -46,8 +46,8 @@ def deblock_rows(plane: NDArray, grid: int) -> NDArray:
     lines = sliding_window_view(plane, 8, axis=1)[:, grid - 4 :: grid]  # (rows, edges, 8)
     steps = np.diff(lines)
     is_flat = (abs(np.delete(steps, 3, axis=-1)) < FLAT).all(axis=-1)
-    drop = -steps[..., 3] * is_flat
-    change = np.sign(drop)[..., None] * LOOKUP[abs(drop)]
+    drop = np.where(is_flat, -steps[..., 3], 0)
+    change = np.sign(drop)[..., None] * LOOKUP[np.abs(drop)]
     result = plane.copy()
     for i in range(6):
         result[:, grid - 3 + i :: grid][:, : lines.shape[1]] += change[..., i]
