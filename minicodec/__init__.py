@@ -25,16 +25,38 @@ _HOMES = {
     "Context": "hook.context",
     "MbType": "coded",
     "MinicodecError": "errors",
+    "NotInContext": "hook.context",
     "Picture": "picture",
+    "Step": "hook.step",
     "VideoFormat": "picture",
+    "decode": "api",
+    "decode_steps": "api",
+    "encode": "api",
+    "encode_steps": "api",
+    "list_filters": "hook.registry",
+    "open_video": "video",
+    "psnr": "video",
+    "sample_clip": "lab.sample",
 }
-__all__ = ["CodedPicture", "Context", "MbType", "MinicodecError", "Picture", "VideoFormat"]
+__all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from .coded import CodedPicture, MbType
-    from .errors import MinicodecError
-    from .hook.context import Context
-    from .picture import Picture, VideoFormat
+    from .api import decode as decode
+    from .api import decode_steps as decode_steps
+    from .api import encode as encode
+    from .api import encode_steps as encode_steps
+    from .coded import CodedPicture as CodedPicture
+    from .coded import MbType as MbType
+    from .errors import MinicodecError as MinicodecError
+    from .hook.context import Context as Context
+    from .hook.context import NotInContext as NotInContext
+    from .hook.registry import list_filters as list_filters
+    from .hook.step import Step as Step
+    from .lab.sample import sample_clip as sample_clip
+    from .picture import Picture as Picture
+    from .picture import VideoFormat as VideoFormat
+    from .video import open_video as open_video
+    from .video import psnr as psnr
 
 
 def __getattr__(name: str) -> Any:

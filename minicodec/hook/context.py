@@ -69,6 +69,11 @@ class Context:
         """Show a number, text, list or array in the JSON, the trace and the inspector."""
         self._reports[name] = value
 
+    def _take_reports(self) -> dict[str, Any]:
+        reports = dict(self._reports)
+        self._reports.clear()
+        return reports
+
     @property
     def visible_chroma(self) -> Window:
         return chroma_window(self.visible)
@@ -87,6 +92,11 @@ class Context:
     def mean_qp(self) -> int:
         """The picture's QP, rounded."""
         return (2 * int(self.qp.sum()) + self.qp.size) // (2 * self.qp.size)
+
+    @staticmethod
+    def chroma_qp(qp: Array | int) -> Array:
+        """The QP that chroma has where luma has `qp` (Table 8-15)."""
+        return quantisation.chroma_qp(qp)
 
     @property
     def step(self) -> float:

@@ -39,7 +39,7 @@ def lagrangian(qp: int) -> float:
 
 
 def chroma_qp(qp: Array | int, offset: Array | int = 0) -> Array:
-    return CHROMA_QP.take(qp + offset, mode="clip")
+    return CHROMA_QP.take(np.add(qp, offset), mode="clip")
 
 
 def quantise(coefficients: Array, steps: Array, rounding: float) -> Array:

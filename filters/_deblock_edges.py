@@ -1,0 +1,84 @@
+"""The standard deblocker's thresholds, and which of them each block edge gets (8.7.2.2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from minicodec import Context, MbType, NotInContext
+
+# Table 8-16, by indexA and indexB. A step across the edge of α or more, or beside it of β or more, is
+# taken to belong to the scene.
+ALPHA = np.array([0] * 16 + [
+    4, 4, 5, 6, 7, 8, 9, 10, 12, 13, 15, 17, 20, 22, 25, 28, 32, 36,
+    40, 45, 50, 56, 63, 71, 80, 90, 101, 113, 127, 144, 162, 182, 203, 226, 255, 255,
+], np.int16)  # fmt: skip
+BETA = np.array([0] * 16 + [
+    2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 6, 6, 7, 7, 8, 8, 9, 9,
+    10, 10, 11, 11, 12, 12, 13, 13, 14, 14, 15, 15, 16, 16, 17, 17, 18, 18,
+], np.int16)  # fmt: skip
+
+# Table 8-17: tC0, the most that a sample may move, by Bs from 1 to 3 and indexA.
+TC0 = np.array([[0] * 17 + row for row in (
+    [0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 6, 6, 7, 8, 9, 10, 11, 13],
+    [0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 8, 8, 10, 11, 12, 13, 15, 17],
+    [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 6, 6, 7, 8, 9, 10, 11, 13, 14, 16, 18, 20, 23, 25],
+)], np.int16)  # fmt: skip
+
+Pair = tuple[int, int]  # OffsetA and OffsetB
+
+
+class BlockEdges(NamedTuple):
+    """Maps over the 4×4 luma blocks, for each one's left edge [0] and top edge [1]."""
+
+    strengths: NDArray  # (2, H/4, W/4) Bs; 0 where the edge is not filtered
+    index_a: NDArray  # (2, 2, H/4, W/4) for luma [0] and chroma [1]
+    index_b: NDArray
+
+
+def block_edges(context: Context, offsets: Pair | None, every_edge: bool = False) -> BlockEdges:
+    """With `offsets` None, the slice headers say what they are, and where the filter is off."""
+    qp = np.array([context.qp, context.qp])
+    try:
+        coded, strengths = context.coded, context.strengths.copy()
+        qp[:, context.mb_types == MbType.I_PCM] = 0
+        chroma_offset = coded.grid(coded.chroma_qp_offset)
+    except NotInContext:  # video from another codec has no Bs, but `every_edge` can do without
+        if not every_edge:
+            raise
+        strengths, chroma_offset = _by_block(np.zeros_like(qp)), np.zeros_like(qp[0])
+    if every_edge:
+        strengths[0, :, 1:] |= strengths[0, :, 1:] == 0
+        strengths[1, 1:] |= strengths[1, 1:] == 0
+
+    if offsets is None:
+        offset_a, offset_b = (_by_block(coded.grid(column)) for column in coded.deblock_offsets.T)
+        if coded.deblock_idc.any():
+            idc, slices = coded.grid(coded.deblock_idc), coded.grid(coded.slice_number)
+            strengths *= _by_block(idc != 1)
+            between_slices = (idc == 2) & (_neighbours(slices) != slices)
+            strengths[0, :, ::4] *= ~between_slices[0].repeat(4, axis=0)
+            strengths[1, ::4] *= ~between_slices[1].repeat(4, axis=1)
+    else:
+        offset_a, offset_b = np.array(offsets)
+
+    def for_luma_and_chroma(qp: NDArray) -> NDArray:
+        return np.array([qp, context.chroma_qp(qp + chroma_offset)])
+
+    inside = for_luma_and_chroma(qp)
+    between = (inside + for_luma_and_chroma(_neighbours(qp[0])) + 1) >> 1
+    mean_qp = _by_block(inside)
+    mean_qp[:, 0, :, ::4] = between[:, 0].repeat(4, axis=1)
+    mean_qp[:, 1, ::4] = between[:, 1].repeat(4, axis=2)
+    return BlockEdges(strengths, (mean_qp + offset_a).clip(0, 51), (mean_qp + offset_b).clip(0, 51))
+
+
+def _by_block(by_macroblock: NDArray) -> NDArray:
+    return by_macroblock.repeat(4, axis=-1).repeat(4, axis=-2)
+
+
+def _neighbours(grid: NDArray) -> NDArray:
+    """The value to the left [0] and above [1]; on the border, where no edge is filtered, the value itself."""
+    shifted = np.array([grid, grid])
+    shifted[0, :, 1:], shifted[1, 1:] = grid[:, :-1], grid[:-1]
+    return shifted

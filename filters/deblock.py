@@ -1,0 +1,80 @@
+"""H.264's own deblocking filter, with fixed offsets or a search for each picture's best.
+
+First in the loop, its offsets travel in the slice header and the stream is plain H.264. Anywhere else
+they are a message like any filter's. The filtering itself is in _deblock_plain.py and _deblock_fast.py.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from bitstring import Bits, Reader
+
+from minicodec import Context, Picture
+
+from ._deblock_edges import Pair, block_edges
+from ._deblock_fast import deblock
+from ._offset_search import SEARCHES, Cost, checked
+
+SCENE_CHANGE_INTRA_SHARE = 0.5
+
+
+@dataclass
+class Deblock:
+    offset_a: int = 0  # even, -12 to 12: raises α and tC0, so that larger steps are smoothed, and further
+    offset_b: int = 0  # raises β, so that busier areas are filtered too
+    search: str | Callable[[Cost], Pair] = "none"  # full, pds, plss, or file.py::function
+    gamma: float = 0.7  # the search's weight of blocking against squared error
+    edges: str = "standard"  # or all: also those with Bs 0, where a skipped block has brought old blocking
+
+    encoder_options = ("offset_a", "offset_b", "search", "gamma")
+
+    def __post_init__(self) -> None:
+        checked(self.default_message())
+        if not callable(self.search) and self.search not in ("none", *SEARCHES):
+            raise ValueError(f"search must be full, pds, plss or file.py::function, not {self.search}.")
+        if self.search != "none" and any(self.default_message()):
+            raise ValueError("a search chooses the offsets, so give either search or offsets.")
+        if not 0 <= self.gamma <= 1:
+            raise ValueError(f"gamma must lie between 0 and 1, not {self.gamma}.")
+        if self.edges not in ("standard", "all"):
+            raise ValueError(f"edges must be standard or all, not {self.edges}.")
+
+    @property
+    def fits_slice_header(self) -> bool:
+        """Tells the hook that any H.264 decoder does what `apply` does."""
+        return self.edges == "standard" and type(self).apply is Deblock.apply
+
+    def default_message(self) -> Pair:
+        return self.offset_a, self.offset_b
+
+    def design(self, picture: Picture, original: Picture, context: Context, state: Pair | None) -> Pair:
+        if self.search == "none":
+            return self.default_message()
+        is_new_scene = context.coded.is_intra.mean() > SCENE_CHANGE_INTRA_SHARE
+        edges = block_edges(context, (0, 0), self.edges == "all")
+        cost = Cost(picture.y, original.y, context, edges, self.gamma, None if is_new_scene else state)
+        pair = checked((self.search if callable(self.search) else SEARCHES[self.search])(cost))
+        context.report("wbd", cost(pair))
+        context.report("pairs_tried", len(cost.tried))
+        context.report("costs", [[*tried, wbd] for tried, wbd in cost.tried.items()])
+        return pair
+
+    def write(self, message: Pair) -> Bits:
+        return Bits(se=message[0] // 2) + Bits(se=message[1] // 2)
+
+    def read(self, reader: Reader) -> Pair:
+        halves: list[Any] = reader.read_list("se, se")
+        return checked((2 * halves[0], 2 * halves[1]))
+
+    def apply(
+        self, picture: Picture, message: Pair | None, context: Context, state: Pair | None
+    ) -> tuple[Picture, Pair]:
+        """A message of None stands for the slice headers."""
+        offset_a, offset_b = message or context.coded.deblock_offsets[0].tolist()
+        context.report("offset_a", offset_a)
+        context.report("offset_b", offset_b)
+        return deblock(picture, block_edges(context, message, self.edges == "all")), (offset_a, offset_b)
+
+
+FILTER = Deblock

@@ -1,0 +1,257 @@
+"""`encode` and `decode`: the picture loops joined to files."""
+
+import dataclasses
+import json
+import os
+import statistics
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .bitstream.reader import UnitTrace
+from .decoder.loop import Damage, Decoder
+from .encoder.headers import with_level
+from .encoder.loop import Encoder
+from .encoder.settings import Settings
+from .errors import MinicodecError, notice
+from .hook.registry import STANDARD_LOOP, Plugins, Spec, resolve
+from .hook.step import Step
+from .picture import Picture, VideoFormat
+from .progress import progress_bar
+from .video import (
+    Video,
+    VideoWriter,
+    check_outputs,
+    container_aspect,
+    container_fps,
+    open_video,
+    psnr,
+    read_stream,
+    stream_kind,
+    write_stream,
+)
+
+FileName = str | os.PathLike[str]
+RATE_TOLERANCE = 0.1  # a larger miss of --bitrate is worth a notice
+
+
+def plain_data(value: Any) -> Any:
+    """What filters report, as JSON can hold it: arrays become lists, NaN becomes None, the rest text."""
+
+    def convert(other: Any) -> Any:
+        return other.tolist() if isinstance(other, np.ndarray | np.generic) else str(other)
+
+    return json.loads(json.dumps(value, default=convert, skipkeys=True), parse_constant=lambda _: None)
+
+
+@dataclass
+class EncodeResult:
+    """The figures of `encode --json`. PSNRs are means over the pictures."""
+
+    frames: int
+    bytes: int  # of the output, with any container
+    kbps: float  # of the H.264 stream, without it
+    psnr_y: float
+    psnr_u: float
+    psnr_v: float
+    side_bits: int
+    pictures: list[dict[str, Any]] = field(repr=False)
+    is_extension: bool  # then only minicodec decodes it
+    stream: Any = field(default=None, repr=False)  # the Annex B bytes, if there was no output file
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "stream"}
+
+
+@dataclass
+class DecodeResult:
+    frames: int
+    format: VideoFormat  # of the first picture
+    damage: list[Damage]
+    pictures: list[Picture] = field(repr=False)  # empty if they went to a file
+
+    def to_json(self) -> dict[str, Any]:
+        size = {"width": self.format.width, "height": self.format.height, "fps": float(self.format.fps)}
+        return {"frames": self.frames, **size, "damage": [dataclasses.asdict(each) for each in self.damage]}
+
+
+def _encoder(video: Video, loop: Spec, post: Spec, options: dict[str, Any]) -> Encoder:
+    known = [each.name for each in dataclasses.fields(Settings)]
+    if unknown := [name for name in options if name not in known]:
+        raise MinicodecError(f"The encoder has no option {unknown[0]}. Its options are {', '.join(known)}.")
+    return Encoder(video.format, Settings(**options), resolve(loop), resolve(post), video.length)
+
+
+def encode_steps(
+    source: Any,
+    *,
+    loop: Spec = STANDARD_LOOP,
+    post: Spec = None,
+    frames: int | None = None,
+    size: Any = None,
+    fps: Any = None,
+    **options: Any,
+) -> Iterator[Step]:
+    """Encode, and yield every stage of each picture. The arguments are those of `encode`."""
+    video = open_video(source, size=size, fps=fps, frames=frames)
+    return _encoder(video, loop, post, options).steps(video)
+
+
+def encode(
+    source: Any,
+    output: FileName | None = None,
+    *,
+    loop: Spec = STANDARD_LOOP,
+    post: Spec = None,
+    recon: FileName | None = None,
+    frames: int | None = None,
+    size: Any = None,
+    fps: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> EncodeResult:
+    """Encode a video file, a list of Pictures or an array to a .264 or .mp4 file, or to `result.stream`.
+
+    `loop` and `post` are each a SPEC, a filter, or a list of them. `options` are qp, qp_intra, bitrate,
+    keyint, refs, preset, scenecut, subpel, partitions and intra4, as on the command line.
+    """
+    check_outputs([output, recon], [source])
+    is_container = output is not None and stream_kind(output) == "container"
+    video = open_video(source, size=size, fps=fps, frames=frames)
+    encoder = _encoder(video, loop, post, options)
+    if encoder.is_extension:
+        names = "+".join(each.name for each in encoder.loop.extras)
+        if is_container:
+            raise MinicodecError(
+                f"With {names} in the loop no player could play {output}. Write .264, or use --post."
+            )
+        if output is not None:
+            notice(
+                f"With {names} in the loop, this stream is an extension of H.264: only minicodec decodes it."
+            )
+
+    pictures: list[dict[str, Any]] = []
+    # The level depends on the bit rate, so the stream waits in a temporary file until that is known.
+    with ExitStack() as stack:
+        spool = stack.enter_context(tempfile.SpooledTemporaryFile(1 << 16))
+        writer = stack.enter_context(VideoWriter(recon, [video])) if recon is not None else None
+        advance = stack.enter_context(progress_bar("Encoding", video.length, progress))
+        for step in encoder.steps(video):
+            spool.write(b"".join(map(bytes, step.units)))
+            pictures.append(_describe(step))
+            if writer:
+                writer.write(step.picture, encoder.headers.sps.format)
+            advance()
+
+        sizes = [picture["bits"] // 8 for picture in pictures]
+        level = encoder.headers.final_level(sizes)
+        spool.seek(0)
+        units = (
+            (with_level(spool.read(count), level), True)
+            if picture["type"] == "I"
+            else (spool.read(count), False)
+            for count, picture in zip(sizes, pictures)
+        )
+        stream = b"".join(data for data, _ in units) if output is None else None
+        written = sum(sizes) if output is None else write_stream(output, units, video.format, [video])
+
+    kbps = 8 * sum(sizes) * float(video.format.fps) / len(sizes) / 1000
+    if (target := encoder.settings.bitrate) and abs(kbps / target - 1) > RATE_TOLERANCE:
+        notice(
+            f"The rate is {kbps:.4g} kbit/s, not {target:g}: QP 0 to 51 cannot reach it, or the clip is too short."
+        )
+    y, u, v = (statistics.fmean(picture[f"psnr_{plane}"] for picture in pictures) for plane in "yuv")
+    side_bits = sum(picture["side_bits"] for picture in pictures)
+    return EncodeResult(len(sizes), written, kbps, y, u, v, side_bits, pictures, encoder.is_extension, stream)
+
+
+def _describe(step: Step) -> dict[str, Any]:
+    assert step.original is not None
+    planes = zip("yuv", step.original.crop(step.visible).planes, step.picture.planes)
+    return {
+        "type": step.coded.type,
+        "qp": int(step.coded.qp[0]),
+        "bits": step.bits,
+        "side_bits": step.side_bits,
+        **{f"psnr_{name}": psnr(original, decoded) for name, original, decoded in planes},
+        "filters": plain_data(step.reports),
+    }
+
+
+def decode_steps(
+    stream: FileName | bytes,
+    *,
+    loop: Spec = None,
+    post: Spec = None,
+    plugin: Spec = None,
+    frames: int | None = None,
+    damage: list[Damage] | None = None,
+    trace: Callable[[UnitTrace], object] | None = None,
+) -> Iterator[Step]:
+    """Decode, and yield every stage of each picture, in the order shown. See `decode` for the arguments.
+
+    Damage is told as a notice, or else added to the list `damage`. `trace` is given each parsed NAL unit.
+    """
+    if frames is not None and frames < 1:
+        raise MinicodecError(f"--frames is {frames}. Give 1 or more.")
+    own_loop, own_post = (None if spec is None else resolve(spec) for spec in (loop, post))
+    decoder = Decoder(Plugins(plugin), own_loop, own_post, trace)
+    if damage is not None:
+        decoder.damage = damage
+    if loop is not None:
+        notice("The loop filters are yours and not the stream's: where they differ, the pictures drift.")
+
+    def steps() -> Iterator[Step]:
+        # A container's frame rate and aspect ratio outrank the stream's, as in players.
+        outer = {name: value for name, ask in _CONTAINER_FACTS.items() if (value := ask(stream))}
+        for step in islice(decoder.steps(read_stream(stream)), frames):
+            step.format = dataclasses.replace(step.format, **outer)
+            yield step
+        if damage is None:
+            for each in decoder.damage:
+                notice(str(each))
+
+    return steps()
+
+
+_CONTAINER_FACTS: dict[str, Callable[[Any], Any]] = {"fps": container_fps, "aspect": container_aspect}
+
+
+def decode(
+    stream: FileName | bytes,
+    output: FileName | None = None,
+    *,
+    loop: Spec = None,
+    post: Spec = None,
+    plugin: Spec = None,
+    frames: int | None = None,
+    progress: bool = False,
+) -> DecodeResult:
+    """Decode H.264 from a file or bytes to a .y4m or .yuv file, or to `result.pictures`.
+
+    `plugin` gives the filters that the stream may use besides the built-ins: files, names or the filters
+    themselves. `loop` and `post` override the stream's filters; "none" switches them off. A damaged
+    stream gives the pictures that could be saved, and `result.damage` says what was lost.
+    """
+    damage: list[Damage] = []
+    steps = decode_steps(stream, loop=loop, post=post, plugin=plugin, frames=frames, damage=damage)
+    pictures, count, first = [], 0, None
+    with ExitStack() as stack:
+        writer = stack.enter_context(VideoWriter(output, [stream])) if output is not None else None
+        advance = stack.enter_context(progress_bar("Decoding", frames, progress))
+        for step in steps:
+            if writer:
+                writer.write(step.picture, step.format)
+            else:
+                pictures.append(step.picture)
+            count, first = count + 1, first or step.format
+            advance()
+    if damage:
+        notice(f"{damage[0]}{f' It is damaged in {len(damage)} places in all.' * (len(damage) > 1)}")
+    assert first is not None
+    return DecodeResult(count, first, damage, pictures)

@@ -1,0 +1,126 @@
+"""Reading lists of levels (7.3.5.3.2, 9.2).
+
+CAVLC sends a list backwards from its last level that is not zero: how many there are, and how many of
+them end in ±1 (coeff_token); those signs; the other levels; how many zeros lie among them; and where.
+This is the decoder's innermost loop, so it works on plain integers.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..errors import DamagedStream
+from .reader import BitReader
+from .residual import TOKEN_COLUMNS, LevelList
+from .tables import CHROMA_DC_COLUMN, COEFF_TOKEN, RUN_BEFORE, TOTAL_ZEROS, TOTAL_ZEROS_CHROMA_DC
+
+INVALID = 99  # more than any list holds, so the checks on counts catch a word that is in no table
+
+
+def _look_up(words: Iterable[tuple[Any, str]], width: int, invalid: Any = INVALID) -> list[tuple[Any, int]]:
+    """A table from the next `width` bits to (value, length of its code word)."""
+    table = [(invalid, 0)] * (1 << width)
+    for value, word in words:
+        spare = width - len(word)
+        first = int(word, 2) << spare
+        table[first : first + (1 << spare)] = [(value, len(word))] * (1 << spare)
+    return table
+
+
+_TOKENS = [_look_up(column.items(), 16, (INVALID, 0)) for column in COEFF_TOKEN]
+_ZEROS = [_look_up(enumerate(row), 9) for row in TOTAL_ZEROS]
+_ZEROS_CHROMA_DC = [_look_up(enumerate(row), 9) for row in TOTAL_ZEROS_CHROMA_DC]
+_RUNS = [_look_up(enumerate(row), 11) for row in RUN_BEFORE]
+_SIGNS = [[[1 - 2 * (bits >> i & 1) for i in reversed(range(n))] for bits in range(1 << n)] for n in range(4)]
+
+
+def read_residual(
+    reader: BitReader,
+    lists: list[LevelList],
+    counts: list[int],
+    base: int,
+    places: list[int],
+    values: list[int],
+) -> None:
+    """Read one macroblock's lists. Each level joins `values`, and `base` plus its place joins `places`.
+
+    `counts` is the macroblock's neighbourhood of TotalCoeff, whose first 24 entries are filled in.
+    """
+    window, position, note = reader.window, reader.position, reader.note
+    for name, order, block, left, top, is_dc in lists:
+        size = len(order)
+        column = CHROMA_DC_COLUMN if size == 4 else TOKEN_COLUMNS[counts[left]][counts[top]]
+        (total, ones), length = _TOKENS[column][window[position]]
+        if note:
+            reader.block = name
+            note("coeff_token", position, position + length, {"TotalCoeff": total, "TrailingOnes": ones})
+        position += length
+        if not total:
+            continue
+        if total > size:
+            raise DamagedStream("a coeff_token is invalid")
+        if not is_dc:
+            counts[block] = total
+
+        values += _SIGNS[ones][window[position] >> 16 - ones]
+        if note:
+            for at in range(position, position + ones):
+                note("trailing_ones_sign_flag", at, at + 1, window[at] >> 15)
+        position += ones
+        if total > ones:
+            position = _read_levels(reader, position, total, ones, values)
+
+        zeros = 0
+        if total < size:
+            zeros, length = (_ZEROS_CHROMA_DC if size == 4 else _ZEROS)[total - 1][window[position] >> 7]
+            if note:
+                note("total_zeros", position, position + length, zeros)
+            position += length
+            if total + zeros > size:
+                raise DamagedStream("total_zeros is too large")
+        index = total + zeros - 1
+        places.append(base + order[index])
+        for _ in range(total - 1):
+            if zeros:
+                run, length = _RUNS[zeros - 1 if zeros < 7 else 6][window[position] >> 5]
+                if note:
+                    note("run_before", position, position + length, run)
+                if run > zeros:
+                    raise DamagedStream("run_before is too large")
+                position += length
+                zeros -= run
+                index -= run
+            index -= 1
+            places.append(base + order[index])
+    reader.position, reader.block = position, None
+
+
+def _read_levels(reader: BitReader, position: int, total: int, ones: int, values: list[int]) -> int:
+    """The levels after the trailing ones: a Golomb code whose suffix grows with the levels (9.2.2.1)."""
+    window, note = reader.window, reader.note
+    suffix_length = 1 if total > 10 and ones < 3 else 0
+    bonus = 2 if ones < 3 else 0  # then the first level cannot be ±1, and its code leaves those out
+    for _ in range(total - ones):
+        prefix = 16 - window[position].bit_length()
+        size, code = suffix_length, prefix << suffix_length
+        if prefix == 14 and not suffix_length:
+            size = 4
+        elif prefix >= 15:
+            if prefix == 16:  # only High profiles allow it; they go on with a bit more of suffix each time
+                prefix = 32 - window[position + 16].bit_length()
+                if prefix > 19:
+                    raise DamagedStream("level_prefix is too long")
+            size = prefix - 3
+            code = (15 << suffix_length) + (0 if suffix_length else 15) + (1 << size) - 4096
+        start = position + prefix + 1
+        suffix = window[start] >> 16 - size
+        if note:
+            note("level_prefix", position, start, prefix)
+            note("level_suffix", start, start + size, suffix)
+        position = start + size
+        code += suffix + bonus
+        magnitude = (code >> 1) + 1
+        values.append(-magnitude if code & 1 else magnitude)
+        bonus, suffix_length = 0, suffix_length or 1
+        if magnitude > 3 << suffix_length - 1 and suffix_length < 6:
+            suffix_length += 1
+    return position

@@ -1,0 +1,72 @@
+"""Levels: the limits that a stream promises to keep, so that a player knows if it can cope (Annex A)."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+
+class Level(NamedTuple):
+    level_idc: int
+    macroblocks_per_second: int
+    frame_macroblocks: int
+    buffer_macroblocks: int
+    kbps: int
+    buffer_kbits: int
+    vertical_range: int  # of vectors, in samples
+    min_compression: int
+
+    def holds(self, shape: tuple[int, int], fps: Fraction, references: int) -> bool:
+        """Whether the limits that are known before coding are kept (A.3.1)."""
+        count = shape[0] * shape[1]
+        return (
+            count <= self.frame_macroblocks
+            and max(shape) ** 2 <= 8 * self.frame_macroblocks
+            and count * fps <= self.macroblocks_per_second
+            and count * references <= self.buffer_macroblocks
+            and fps <= (172 if self.level_idc < 60 else 300)
+        )
+
+
+# Table A-1, without level 1b.
+LEVELS = [
+    Level(10, 1485, 99, 396, 64, 175, 64, 2),
+    Level(11, 3000, 396, 900, 192, 500, 128, 2),
+    Level(12, 6000, 396, 2376, 384, 1000, 128, 2),
+    Level(13, 11880, 396, 2376, 768, 2000, 128, 2),
+    Level(20, 11880, 396, 2376, 2000, 2000, 128, 2),
+    Level(21, 19800, 792, 4752, 4000, 4000, 256, 2),
+    Level(22, 20250, 1620, 8100, 4000, 4000, 256, 2),
+    Level(30, 40500, 1620, 8100, 10000, 10000, 256, 2),
+    Level(31, 108000, 3600, 18000, 14000, 14000, 512, 4),
+    Level(32, 216000, 5120, 20480, 20000, 20000, 512, 4),
+    Level(40, 245760, 8192, 32768, 20000, 25000, 512, 4),
+    Level(41, 245760, 8192, 32768, 50000, 62500, 512, 2),
+    Level(42, 522240, 8704, 34816, 50000, 62500, 512, 2),
+    Level(50, 589824, 22080, 110400, 135000, 135000, 512, 2),
+    Level(51, 983040, 36864, 184320, 240000, 240000, 512, 2),
+    Level(52, 2073600, 36864, 184320, 240000, 240000, 512, 2),
+    Level(60, 4177920, 139264, 696320, 240000, 240000, 8192, 2),
+    Level(61, 8355840, 139264, 696320, 480000, 480000, 8192, 2),
+    Level(62, 16711680, 139264, 696320, 800000, 800000, 8192, 2),
+]
+
+
+def lowest_level(shape: tuple[int, int], fps: Fraction, references: int, sizes: list[int]) -> Level | None:
+    """The lowest level that holds a stream whose pictures have these sizes in bytes."""
+    count = shape[0] * shape[1]
+    for level in LEVELS:
+        if level.holds(shape, fps, references) and _carries(level, count, float(fps), sizes):
+            return level
+    return None
+
+
+def _carries(level: Level, macroblocks: int, fps: float, sizes: list[int]) -> bool:
+    """The mean rate fits, no picture is too large (A.3.1 c, d), and a full buffer never runs dry."""
+    refill, capacity = 1000 * level.kbps / fps, 1000.0 * level.buffer_kbits
+    if 8 * sum(sizes) > refill * len(sizes):
+        return False
+    fullness, allowance = capacity, max(macroblocks, level.macroblocks_per_second / 172)
+    for size in sizes:
+        if 8 * size > fullness or size > 384 * allowance / level.min_compression:
+            return False
+        fullness, allowance = min(fullness - 8 * size + refill, capacity), level.macroblocks_per_second / fps
+    return True

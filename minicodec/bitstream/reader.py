@@ -1,0 +1,150 @@
+"""Reading a NAL unit's syntax elements, each under its name in the standard (7.2, 9.1)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import DamagedStream
+from .nal import NalUnit
+
+ANY = 1 << 32
+
+
+class BitReader:
+    """`window[p]` holds the 16 bits from position p on, so one look-up in a table decodes a code word.
+
+    Reading past the end raises IndexError, which the decoder reports as a unit cut short.
+    """
+
+    note: Callable[[str, int, int, object], None] | None = None  # (name, start, end, value), when tracing
+
+    def __init__(self, unit: NalUnit) -> None:
+        self.data = data = unit.unescaped()
+        octets = np.frombuffer(data + b"\0\0", np.uint8).astype(np.uint32)
+        triples = octets[:-2] << 16 | octets[1:-1] << 8 | octets[2:]
+        windows = np.empty((len(data), 8), np.uint16)
+        np.right_shift(triples[:, None], _SHIFTS, out=windows, casting="unsafe")
+        self.window = windows.ravel().data
+        self.position = 0
+        self.macroblock: int | None = None  # the address being read, for the trace
+        self.block: str | None = None  # and the block of levels
+        payload = data.rstrip(b"\0")
+        self.end = (
+            8 * len(payload) - (payload[-1] & -payload[-1]).bit_length() if payload else 0
+        )  # the stop bit
+
+    def _take(self, count: int) -> int:
+        start = self.position
+        self.position = end = start + count
+        if count <= 16:
+            return self.window[start] >> 16 - count
+        if end > 8 * len(self.data):
+            raise IndexError
+        return int.from_bytes(self.data[start // 8 : (end + 7) // 8]) >> -end % 8 & (1 << count) - 1
+
+    def _golomb(self) -> int:
+        """Exp-Golomb: n zeros, then the number plus one in n + 1 bits."""
+        window = self.window[self.position]
+        if window >= 256:
+            length = 33 - 2 * window.bit_length()
+            self.position += length
+            return (window >> 16 - length) - 1
+        zeros = 0
+        while not self._take(1):
+            zeros += 1
+            if zeros > 64:
+                raise DamagedStream("a number is too long")
+        return (1 << zeros | self._take(zeros)) - 1
+
+    def u(self, name: str, count: int = 1) -> int:
+        return self._take(count)
+
+    def ue(self, name: str, most: int = ANY) -> int:
+        value = self._golomb()
+        if value > most:
+            raise DamagedStream(f"{name} is {value}, but may be at most {most}")
+        return value
+
+    def se(self, name: str, least: int = -ANY, most: int = ANY) -> int:
+        code = self._golomb()
+        value = (code + 1) >> 1 if code & 1 else -(code >> 1)
+        if not least <= value <= most:
+            raise DamagedStream(f"{name} is {value}, but must lie between {least} and {most}")
+        return value
+
+    def te(self, name: str, most: int) -> int:
+        return 1 - self._take(1) if most == 1 else BitReader.ue(self, name, most)
+
+    def me(self, name: str, table: tuple[int, ...]) -> int:
+        return table[BitReader.ue(self, name, len(table) - 1)]
+
+    def skip(self, name: str, end: int) -> None:
+        """Pass over bits that decoding does not need."""
+        if end > 8 * len(self.data):
+            raise IndexError
+        if self.note:
+            self.note(name, self.position, end, None)
+        self.position = end
+
+    def more_data(self) -> bool:
+        return self.position < self.end
+
+    def nal_header(self) -> None:
+        if self.u("forbidden_zero_bit"):
+            raise DamagedStream("forbidden_zero_bit is set")
+        self.u("nal_ref_idc", 2)
+        self.u("nal_unit_type", 5)
+
+    def trailing_bits(self) -> None:
+        if self.position != self.end:
+            raise DamagedStream("a NAL unit does not end where its syntax does")
+        self.u("rbsp_stop_one_bit")
+        while self.position % 8:
+            self.u("rbsp_alignment_zero_bit")
+
+
+_SHIFTS = np.arange(8, 0, -1, dtype=np.uint32)
+
+
+class Element(NamedTuple):
+    """One syntax element. Positions count from the NAL header, without emulation prevention bytes."""
+
+    position: int
+    length: int
+    name: str
+    value: object
+    macroblock: int | None
+    block: str | None
+
+
+@dataclass
+class UnitTrace:
+    unit: NalUnit
+    picture: int  # the number of the picture that this unit belongs to or comes before
+    elements: list[Element] = field(default_factory=list)
+
+
+def _noting(read: Any) -> Callable[..., int]:
+    def read_and_note(reader: "TracingReader", name: str, *limits: object) -> int:
+        start = reader.position
+        value = read(reader, name, *limits)
+        reader.note(name, start, reader.position, value)
+        return value
+
+    return read_and_note
+
+
+class TracingReader(BitReader):
+    """The same reader, keeping each element that the parser asks for."""
+
+    u, ue, se, te, me = map(_noting, (BitReader.u, BitReader.ue, BitReader.se, BitReader.te, BitReader.me))
+
+    def __init__(self, trace: UnitTrace) -> None:
+        super().__init__(trace.unit)
+        self.elements = trace.elements
+
+    def note(self, name: str, start: int, end: int, value: object) -> None:
+        if end > start:
+            self.elements.append(Element(start, end - start, name, value, self.macroblock, self.block))

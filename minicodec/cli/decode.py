@@ -1,0 +1,31 @@
+"""minicodec decode"""
+
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from . import options as o
+
+DAMAGED = 3  # the exit status when pictures were written, but some were lost
+
+
+def decode(
+    stream: Annotated[str, Argument(metavar="IN", help="H.264: raw, or in MP4, MKV or TS.")],
+    output: Annotated[
+        str, Option("--output", "-o", metavar="OUT", help="A .y4m or .yuv file, or - for y4m.")
+    ],
+    loop: Annotated[str | None, Option(metavar="SPEC", help="Replace the loop filters, and drift.")] = None,
+    post: Annotated[str | None, Option(metavar="SPEC", help="Replace the post filters.")] = None,
+    plugin: o.Plugin = None,
+    frames: o.Frames = None,
+    as_json: o.Json = False,
+) -> None:
+    """Decode H.264 Constrained Baseline, and run the filters that the stream names."""
+    from .. import api
+
+    o.check_stdout_is_free(as_json, output)
+    result = api.decode(stream, output, loop=loop, post=post, plugin=plugin, frames=frames, progress=True)
+    summary = f"{result.frames} pictures, {result.format.width}x{result.format.height}"
+    o.print_result(result.to_json(), summary, as_json, output)
+    if result.damage:
+        raise Exit(DAMAGED)

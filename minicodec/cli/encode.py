@@ -1,0 +1,54 @@
+"""minicodec encode"""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import options as o
+
+
+def encode(
+    source: Annotated[
+        str, Argument(metavar="IN", help="y4m, raw yuv, any file that FFmpeg reads, or - for y4m.")
+    ],
+    output: Annotated[str, Option("--output", "-o", metavar="OUT", help="A .264, .mp4 or .mkv file.")],
+    qp: Annotated[int | None, Option(metavar="N", help="0 (finest) to 51; 28 unless given.")] = None,
+    bitrate: Annotated[float | None, Option(metavar="KBPS", help="Choose QPs to meet this rate.")] = None,
+    loop: Annotated[str, Option(metavar="SPEC", help="Filters in the loop, or none.")] = "deblock",
+    post: Annotated[str, Option(metavar="SPEC", help="Filters after the loop.")] = "none",
+    recon: Annotated[str | None, Option(metavar="FILE", help="Also write what `decode` will give.")] = None,
+    frames: o.Frames = None,
+    size: o.Size = None,
+    fps: o.Fps = None,
+    qp_intra: o.QpIntra = None,
+    keyint: o.Keyint = 250,
+    refs: o.Refs = 1,
+    preset: o.Preset = "medium",
+    scenecut: o.Scenecut = False,
+    subpel: o.Subpel = True,
+    partitions: o.Partitions = True,
+    intra4: o.Intra4 = True,
+    as_json: o.Json = False,
+) -> None:
+    """Encode video as H.264, with filters in the loop or after it."""
+    from .. import api
+
+    o.check_stdout_is_free(as_json, output, recon)
+    settings = o.encoder_options(locals()) | {"qp": qp, "bitrate": bitrate}
+    result = api.encode(
+        source,
+        output,
+        loop=loop,
+        post=post,
+        recon=recon,
+        frames=frames,
+        size=size,
+        fps=fps,
+        progress=True,
+        **settings,
+    )
+    summary = (
+        f"{result.frames} pictures, {result.bytes} bytes, {result.kbps:.1f} kbit/s, "
+        f"PSNR Y {result.psnr_y:.2f} U {result.psnr_u:.2f} V {result.psnr_v:.2f} dB"
+    ) + f", {result.side_bits} bits of side information" * bool(result.side_bits)
+    o.print_result(result.to_json(), summary, as_json, output, recon)

@@ -1,0 +1,24 @@
+"""minicodec filters"""
+
+from . import options as o
+
+
+def filters() -> None:
+    """List the filters and their options."""
+    from ..hook.contract import REQUIRED
+    from ..hook.registry import list_filters
+    from ..hook.spec import quote
+
+    rows = [
+        [
+            info.name,
+            info.summary,
+            " ".join(
+                key if value is REQUIRED else f"{key}={quote(value)}" for key, value in info.options.items()
+            ),
+            "yes" if info.sends_message else "no",
+        ]
+        for info in list_filters()
+    ]
+    o.print_table(["Filter", "What it is", "Options", "Sends a message"], rows)
+    print("Chain them with +, as in deblock:offset_a=2+wiener. Your own is path/to/file.py::name.")

@@ -1,0 +1,66 @@
+"""Options that several commands share, and how results are printed."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..errors import MinicodecError
+
+Frames = Annotated[int | None, Option(min=1, metavar="N", help="Use only the first N pictures.")]
+Size = Annotated[str | None, Option(metavar="WxH", help="The size of raw video, such as 176x144 or qcif.")]
+Fps = Annotated[str | None, Option(metavar="F", help="The frame rate, such as 30, 29.97 or 30000/1001.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+Plugin = Annotated[
+    list[str] | None,
+    Option(metavar="FILE|NAME", help="A filter of your own that the stream uses. Repeatable."),
+]
+
+_ENCODER = "Encoder"
+QpIntra = Annotated[
+    int | None, Option(metavar="N", help="A QP for I pictures only.", rich_help_panel=_ENCODER)
+]
+Keyint = Annotated[
+    int, Option(metavar="N", help="An IDR picture every N pictures.", rich_help_panel=_ENCODER)
+]
+Refs = Annotated[int, Option(metavar="N", help="Reference pictures, 1 to 16.", rich_help_panel=_ENCODER)]
+Preset = Annotated[str, Option(metavar="NAME", help="fast, medium or slow.", rich_help_panel=_ENCODER)]
+Scenecut = Annotated[bool, Option(help="Start an IDR picture at each scene cut.", rich_help_panel=_ENCODER)]
+Subpel = Annotated[bool, Option(help="Half- and quarter-sample vectors.", rich_help_panel=_ENCODER)]
+Partitions = Annotated[bool, Option(help="Inter partitions smaller than 16×16.", rich_help_panel=_ENCODER)]
+Intra4 = Annotated[bool, Option(help="Intra 4×4 prediction.", rich_help_panel=_ENCODER)]
+
+
+def encoder_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The values of the options above, from a command's `locals()`."""
+    names = "qp_intra", "keyint", "refs", "preset", "scenecut", "subpel", "partitions", "intra4"
+    return {name: arguments[name] for name in names}
+
+
+def check_stdout_is_free(as_json: bool, *outputs: str | None) -> None:
+    if as_json and "-" in outputs:
+        raise MinicodecError("--json and the output - both need standard output. Write the output to a file.")
+
+
+def print_result(data: dict[str, Any], summary: str, as_json: bool, *outputs: str | None) -> None:
+    """Where video goes to standard output, the summary makes way for it."""
+    print(json.dumps(data) if as_json else summary, file=sys.stderr if "-" in outputs else sys.stdout)
+
+
+def print_table(
+    headers: Sequence[str], rows: Iterable[Sequence[str]], numeric_from: int = 99, title: str = ""
+) -> None:
+    """Cells are shown as they are, never as markup. Columns from `numeric_from` on are set to the right."""
+    from rich.box import SIMPLE_HEAD
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=SIMPLE_HEAD, title=Text(title) if title else None, title_justify="left")
+    for number, header in enumerate(headers):
+        table.add_column(Text(header), justify="right" if number >= numeric_from else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)

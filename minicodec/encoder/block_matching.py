@@ -1,0 +1,67 @@
+"""Exhaustive whole-sample search by the sum of absolute differences (SAD).
+
+Macroblocks lie along the last axis, so that each numpy call runs over all of them in one long loop.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..picture import Array
+from ..tools.inter import MARGIN
+from ..tools.layout import Windows, pad_edges, split_blocks
+
+COARSE_RANGE = 8  # in samples of the quarter-size picture
+_BATCH = 128  # macroblocks whose differences fit in the processor's cache
+
+
+def offsets_within(reach: int) -> Array:
+    """((2·reach + 1)², 2): x and y of each offset, row after row."""
+    return np.indices((2 * reach + 1,) * 2).reshape(2, -1)[::-1].T - reach
+
+
+def _sads(blocks: Array, areas: Array, side: int) -> Array:
+    """(M, n, n) blocks at each offset in their (M, m, m) areas: (offsets, squares, M) SADs of squares of `side`."""
+    count, size = blocks.shape[:2]
+    span, across = areas.shape[1] - size + 1, size // side
+    sads = np.empty((span, span, across, across, count), np.int16)
+    for start in range(0, count, _BATCH):
+        block, area = (part[start : start + _BATCH].transpose(1, 2, 0).copy() for part in (blocks, areas))
+        shifted = sliding_window_view(area, block.shape)[:, :, 0]
+        for dy in range(span):
+            differences = shifted[dy] - block
+            rows = (
+                np.abs(differences, out=differences)
+                .reshape(span, across, side, -1)
+                .sum(axis=2, dtype=np.int16)
+            )
+            squares = rows.reshape(span, across, across, side, -1).sum(axis=3, dtype=np.int16)
+            sads[dy, ..., start : start + _BATCH] = squares
+    return sads.reshape(span * span, across * across, count)
+
+
+def quarter_size(plane: Array) -> Array:
+    rows = plane.reshape(-1, 4, plane.shape[1]).sum(axis=1, dtype=np.int16)
+    return (rows[:, 0::4] + rows[:, 1::4] + rows[:, 2::4] + rows[:, 3::4]) >> 2
+
+
+def coarse_search(source: Array, reference: Array, corners: Array) -> tuple[Array, Array]:
+    """(N, 2) whole-sample vectors and their SADs, from pictures a quarter the size: rough, but far-reaching."""
+    padded, side = pad_edges(quarter_size(reference), COARSE_RANGE), 4 + 2 * COARSE_RANGE
+    areas = Windows(padded, side, side)[corners[:, 1] // 4 * padded.shape[1] + corners[:, 0] // 4]
+    offsets = offsets_within(COARSE_RANGE)
+    lengths = abs(offsets).sum(axis=1, dtype=np.int16)[:, None]  # of equals, prefer the shorter
+    costs = _sads(split_blocks(quarter_size(source), 4), areas, 4)[:, 0] + 4 * lengths
+    return 4 * offsets[costs.argmin(axis=0)], costs.min(axis=0)
+
+
+def quadrant_sads(
+    blocks: Array, padded: Array, corners: Array, centres: Array, reach: int
+) -> tuple[Array, Array]:
+    """Search (M, 16, 16) blocks around whole-sample `centres` in a reference with margins.
+
+    Returns the centres, moved so that the search stays inside the margins, and (offsets, 4, M) SADs.
+    """
+    side = 16 + 2 * reach
+    starts = (corners + centres + MARGIN - reach).clip(0, np.array(padded.shape[::-1]) - side)
+    areas = Windows(padded, side, side)[starts[:, 1] * padded.shape[1] + starts[:, 0]]
+    return starts - corners - MARGIN + reach, _sads(blocks, areas, 8)

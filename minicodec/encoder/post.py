@@ -1,0 +1,67 @@
+"""Post filters on the encoder's side: design them on what the decoder will have, and send that in SEI."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from bitstring import Bits
+
+from ..bitstream.side import MAX_RUN, PostRun, SideData, post_sei
+from ..hook.chain import Chain
+from ..hook.contract import Filter
+from ..hook.step import Step
+from ..tools.threads import one_blas_thread
+
+# A run waits in memory for its SEI, which must come first. With large pictures, runs are shorter.
+MAX_WAITING_SAMPLES = 12_000_000
+
+
+def add_post_filters(
+    steps: Iterable[Step], filters: Sequence[Filter], charge: Callable[[int], None] = lambda bits: None
+) -> Iterator[Step]:
+    """Copies of the steps, with `post` run and the SEI added. `charge` is told of bits as they are spent.
+
+    The steps need their `original`. They may be the decoder's, so that many chains share one encode.
+    """
+    if not filters:
+        yield from steps
+        return
+    run: list[tuple[Step, int]] = []  # each with the checksum up to it
+    chain = None
+    for given in steps:
+        step = replace(given, units=list(given.units))
+        chain = chain or Chain(filters, after=[each.name for each in step.loop])
+        if run and (
+            step.is_idr or len(run) == MAX_RUN or len(run) * step.unfiltered.y.size > MAX_WAITING_SAMPLES
+        ):
+            yield from _send(run, filters, charge)
+            run = []
+        if step.is_idr:
+            chain.restart()
+        assert step.original is not None
+        with one_blas_thread():
+            step.post = chain.send(step.reference, step.original, step.context)
+        del step.context  # its int32 copies need not wait with the run
+        charge(sum(len(each.bits) for each in step.post))
+        run.append((step, chain.checksum))
+    if run:
+        yield from _send(run, filters, charge)
+
+
+def _send(
+    run: list[tuple[Step, int]], filters: Sequence[Filter], charge: Callable[[int], None]
+) -> list[Step]:
+    steps, first = [step for step, _ in run], run[0][0]
+    sides = [
+        SideData(
+            Bits.from_joined(each.bits for each in step.post),
+            checksum if step.is_idr or step is steps[-1] else None,
+        )
+        for step, checksum in run
+    ]
+    message_bits = sum(len(side.messages) for side in sides)
+    if first.is_idr or message_bits:  # with nothing to say, one SEI lasts until the next IDR picture
+        sei = post_sei(PostRun([each.declare() for each in filters] if first.is_idr else [], sides))
+        first.units.insert(-1, sei)
+        first.side_bits += 8 * len(sei)
+        charge(8 * len(sei) - message_bits)
+    return steps

@@ -1,0 +1,214 @@
+"""The plug-in contract. A filter is a function
+
+    def soften(picture, context, strength=0.25): ...  ->  picture
+
+or, if it sends a message or has a memory, a class:
+
+    design(picture, original, context, state)  ->  message            encoder only
+    write(message) -> Bits,  read(reader) -> message                  the message's syntax
+    apply(picture, message, context, state)  ->  (picture, state)     both sides
+
+`Filter` gives both forms the second shape, checks their options, and checks what they return.
+"""
+
+import inspect
+import math
+import numbers
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from bitstring import Bits, Reader
+
+from ..bitstream.side import MAX_OPTIONS, Declared, OptionValue, can_send
+from ..errors import FilterError, MinicodecError
+from ..picture import Picture
+from .context import Context, for_filters
+from .spec import quote
+
+_TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
+REQUIRED = inspect.Parameter.empty
+
+
+def option_defaults(source: Callable[..., Any]) -> dict[str, Any]:
+    """A filter's options, in order: a class's arguments, or a function's after picture and context."""
+    named = [
+        p
+        for p in inspect.signature(source).parameters.values()
+        if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    ]
+    return {parameter.name: parameter.default for parameter in named[0 if inspect.isclass(source) else 2 :]}
+
+
+def sent_options(source: Callable[..., Any]) -> list[str]:
+    """The options that `apply` may depend on, which the stream therefore holds."""
+    return [key for key in option_defaults(source) if key not in getattr(source, "encoder_options", ())]
+
+
+def is_filter(source: object) -> bool:
+    if inspect.isclass(source):
+        return hasattr(source, "apply")
+    try:
+        inspect.signature(source).bind_partial("picture", "context")  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def names_a_file(value: object) -> bool:
+    """Such a value is never written to a stream, and never taken from one."""
+    if isinstance(value, str):
+        return any(mark in value for mark in "/\\") or os.path.isfile(value)
+    return isinstance(value, os.PathLike)
+
+
+def _from_text(text: str) -> Any:
+    for number in (int, float):
+        try:
+            return number(text.replace("−", "-"))
+        except ValueError:
+            pass
+    return _TRUTHS.get(text.lower(), text)
+
+
+class Filter:
+    """One filter with its options, ready to run."""
+
+    def __init__(
+        self, name: str, source: Any, given: dict[str, Any], *, built_in: bool = False, origin: str = ""
+    ) -> None:
+        if not is_filter(source):
+            raise MinicodecError(
+                f"{name} is not a filter. Write a function of (picture, context), or a class with `apply`."
+            )
+        self.name, self.source, self.built_in, self.origin = name, source, built_in, origin or name
+        self.version: int = getattr(source, "version", 1)
+        defaults = option_defaults(source)
+        self.given = {key: self._checked(key, value, defaults) for key, value in given.items()}
+        self.options = defaults | self.given
+        for key, value in self.options.items():
+            if value is REQUIRED:
+                raise MinicodecError(
+                    f"The filter {name} needs a value for {key}: write {self.origin}:{key}=VALUE."
+                )
+        if not isinstance(self.version, int) or self.version < 1 or len(defaults) > MAX_OPTIONS:
+            raise MinicodecError(
+                f"Give the filter {name} a whole version from 1, and at most {MAX_OPTIONS} options."
+            )
+        self.instance: Any = (
+            self._call("on its options", source, **self.options) if inspect.isclass(source) else None
+        )
+        has = [hasattr(self.instance, method) for method in ("design", "write", "read")]
+        if any(has) and not all(has):
+            raise MinicodecError(
+                f"The filter {name} sends a message, so give it all of design, write and read."
+            )
+        self.sends = all(has)
+
+    def _checked(self, key: str, value: Any, defaults: dict[str, Any]) -> Any:
+        """The value in the type of the option's default."""
+        if key not in defaults:
+            known = f"Its options are {', '.join(defaults)}." if defaults else "It takes none."
+            raise MinicodecError(f"The filter {self.name} has no option {key}. {known}")
+        default = defaults[key]
+        value = value.item() if isinstance(value, np.generic) else value
+        parsed = _from_text(value) if isinstance(value, str) else value
+        if isinstance(default, bool):
+            if isinstance(parsed, int) and parsed in (0, 1):
+                return bool(parsed)
+            wanted = "true or false"
+        elif isinstance(default, int | float):
+            is_number = isinstance(parsed, numbers.Real) and math.isfinite(parsed)
+            if is_number and isinstance(default, int) and parsed == int(parsed):
+                return int(parsed)
+            if is_number and (isinstance(default, float) or not self.built_in):
+                return float(parsed)
+            wanted = "a whole number" if isinstance(default, int) and self.built_in else "a number"
+        else:
+            return value if isinstance(default, str) else parsed
+        raise MinicodecError(
+            f"The option {key} of {self.name} is {value!r}. Give {wanted}, such as {quote(default)}."
+        )
+
+    def with_options(self, options: dict[str, Any]) -> "Filter":
+        return Filter(self.name, self.source, options, built_in=self.built_in, origin=self.origin)
+
+    @property
+    def spec(self) -> str:
+        options = ",".join(
+            f"{key}={quote(getattr(value, '__name__', value))}" for key, value in self.given.items()
+        )
+        return f"{self.origin}:{options}" if options else self.origin
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether this is H.264's own deblocker, whose message the slice header can carry."""
+        return bool(getattr(self.instance, "fits_slice_header", False))
+
+    def declare(self) -> Declared:
+        def sendable(value: Any) -> OptionValue:
+            is_path = not self.built_in and names_a_file(value)
+            return value if can_send(value) and not is_path else None
+
+        values = tuple(sendable(self.options[key]) for key in sent_options(self.source))
+        return Declared(self.name, self.built_in, self.version, values)
+
+    def design(self, picture: Picture, original: Picture, context: Context, state: Any) -> Any:
+        return self._call(_on(context), self.instance.design, picture, original, context, state)
+
+    def default_message(self) -> Any:
+        """What to apply when there is no original to design from."""
+        if not hasattr(self.instance, "default_message"):
+            raise MinicodecError(
+                f"The filter {self.name} is designed from the original, and this stream has no message for it. "
+                "Name it in `minicodec encode`, or use `minicodec filter --original`."
+            )
+        return self._call("in default_message", self.instance.default_message)
+
+    def write(self, message: Any, context: Context) -> Bits:
+        bits = self._call(_on(context), self.instance.write, message)
+        if not isinstance(bits, Bits):
+            raise self._broke(context, f"`write` returned {type(bits).__name__}. Return bitstring.Bits.")
+        return Bits(bits)
+
+    def read(self, reader: Reader, context: Context) -> Any:
+        return self._call(f"to read its message {_on(context)}", self.instance.read, reader)
+
+    def apply(self, picture: Picture, message: Any, context: Context, state: Any) -> tuple[Picture, Any]:
+        if self.instance is None:
+            output = self._call(_on(context), self.source, picture, context, **self.options)
+        else:
+            result = self._call(_on(context), self.instance.apply, picture, message, context, state)
+            if not isinstance(result, tuple) or len(result) != 2:
+                raise self._broke(
+                    context, f"`apply` returned {type(result).__name__}. Return (picture, state)."
+                )
+            output, state = result
+        if not isinstance(output, Picture):
+            raise self._broke(context, f"it returned {type(output).__name__}. Return picture.replace(y=...).")
+        changed = {
+            name: new for name, new, old in zip("yuv", output.planes, picture.planes) if new is not old
+        }
+        try:
+            return for_filters(picture.replace(**changed)), state
+        except ValueError as error:
+            raise self._broke(context, f"{error}.") from None
+
+    def _broke(self, context: Context, how: str) -> FilterError:
+        return FilterError(f"The filter {self.name} failed {_on(context)}: {how}")
+
+    def _call(self, when: str, method: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+        try:
+            return method(*arguments, **options)
+        except Exception as error:
+            is_own_words = isinstance(error, MinicodecError) or (
+                self.built_in and isinstance(error, ValueError)
+            )
+            what = str(error) if is_own_words else f"{type(error).__name__}: {error}"
+            failure = FilterError(f"The filter {self.name} failed {when}: {' '.join(what.split())}")
+            raise failure from (None if is_own_words else error)
+
+
+def _on(context: Context) -> str:
+    return f"on picture {context.number}"

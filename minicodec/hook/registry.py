@@ -1,0 +1,222 @@
+"""From names to filters: built-ins, installed packages' entry points, and users' files.
+
+Only the user chooses code to load. A name in a stream reaches a built-in, or a plug-in that was given.
+"""
+
+import difflib
+import functools
+import hashlib
+import importlib
+import inspect
+import pkgutil
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ..bitstream.side import MAX_FILTERS, MAX_TEXT_BYTES, Declared, can_send
+from ..errors import DamagedStream, FilterError, MinicodecError
+from .contract import Filter, is_filter, names_a_file, option_defaults, sent_options
+from .spec import Named, parse_spec
+
+BUILT_IN_PACKAGE = "minicodec.filters"
+ENTRY_POINT_GROUP = "minicodec.filters"
+STANDARD_LOOP = "deblock"  # what a plain H.264 stream has in its loop
+
+# A SPEC, a function, a class, an instance, a functools.partial of one, or a list of these.
+Spec = str | Callable[..., Any] | object | Sequence[Any] | None
+
+
+@functools.cache
+def built_in_names() -> list[str]:
+    modules = pkgutil.iter_modules(importlib.import_module(BUILT_IN_PACKAGE).__path__)
+    return sorted(module.name for module in modules if not module.name.startswith("_"))
+
+
+def _built_in(name: str) -> Any:
+    return importlib.import_module(f"{BUILT_IN_PACKAGE}.{name}").FILTER
+
+
+def _entry_points() -> dict[str, Any]:
+    from importlib.metadata import entry_points
+
+    return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def load_file(name: str | Path) -> ModuleType:
+    """Run a user's file afresh, under a name that hides no other module. It may import files beside it."""
+    path = Path(name).expanduser().resolve()
+    if not path.is_file():
+        raise MinicodecError(f"There is no file {name}. Check the path of the filter's file.")
+    module = ModuleType(f"minicodec_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    folder = str(path.parent)
+    sys.path.insert(0, folder)
+    try:
+        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    except Exception as error:
+        raise FilterError(f"{name} failed to load: {type(error).__name__}: {error}") from error
+    finally:
+        sys.path.remove(folder)
+        if folder not in sys.path:
+            sys.path.append(folder)  # for imports inside its functions
+    return module
+
+
+def _filters_in(module: ModuleType) -> dict[str, Any]:
+    """What a stream may name in a plug-in file: not just any function that the file imports."""
+
+    def is_meant(value: Any) -> bool:
+        is_local = getattr(value, "__module__", None) == module.__name__
+        return is_local or inspect.isclass(value) or "context" in inspect.signature(value).parameters
+
+    return {name: value for name, value in vars(module).items() if is_filter(value) and is_meant(value)}
+
+
+def _from_file(reference: str) -> Any:
+    path, name = reference.rsplit("::", 1)
+    module = load_file(path)
+    if not hasattr(module, name):
+        raise MinicodecError(
+            f"{path} has no {name}. Its filters are: {', '.join(_filters_in(module)) or 'none'}."
+        )
+    return getattr(module, name)
+
+
+def _from_name(named: Named) -> Filter:
+    name = named.name
+    if "::" in name:
+        return _from_object(_from_file(name), named.options, name.rsplit("::", 1)[1], origin=name)
+    if name.lower() in built_in_names():
+        return _from_object(_built_in(name.lower()), named.options)
+    installed = _entry_points()
+    if name in installed:
+        try:
+            return _from_object(installed[name].load(), named.options, name)
+        except (ImportError, AttributeError) as error:
+            raise FilterError(
+                f"The installed filter {name} failed to load: {error}. Reinstall it."
+            ) from error
+    if name.endswith(".py"):
+        raise MinicodecError(f"{name} is a file. Name the filter in it too, as in {name}::soften.")
+    close = difflib.get_close_matches(name, [*built_in_names(), *installed], 1)
+    hint = f"Did you mean {close[0]}?" if close else "Your own is named like my_filters.py::soften."
+    raise MinicodecError(f"There is no filter {name}. {hint} `minicodec filters` lists them.")
+
+
+def _from_object(source: Any, options: dict[str, Any], name: str = "", origin: str = "") -> Filter:
+    if isinstance(source, functools.partial):
+        return _from_object(source.func, source.keywords | options, name, origin)
+    if hasattr(source, "apply") and not inspect.isclass(
+        source
+    ):  # an instance: the decoder must make its like
+        keys = option_defaults(type(source))
+        if lost := [key for key in keys if not hasattr(source, key)]:
+            raise MinicodecError(f"Keep the option {lost[0]} of {type(source).__name__} as self.{lost[0]}.")
+        changed = {key: getattr(source, key) for key in keys if getattr(source, key) is not keys[key]}
+        return _from_object(type(source), changed | options, name, origin)
+    for key in getattr(source, "encoder_options", ()):  # such as an offset search of the user's own
+        if isinstance(options.get(key), str) and ".py::" in options[key]:
+            options = options | {key: _from_file(options[key])}
+    package, _, module = (getattr(source, "__module__", None) or "").rpartition(".")
+    if package == BUILT_IN_PACKAGE and module in built_in_names() and _built_in(module) is source:
+        return Filter(module, source, options, built_in=True)
+    name = name or getattr(source, "__name__", type(source).__name__)
+    if not can_send(name):
+        raise MinicodecError(f"Give the filter a printable name of at most {MAX_TEXT_BYTES} bytes.")
+    return Filter(name, source, options, origin=origin)
+
+
+def resolve(spec: Spec) -> list[Filter]:
+    """The filters that a user named."""
+    if spec is None:
+        return []
+    if isinstance(spec, str):
+        filters = [_from_name(named) for named in parse_spec(spec)]
+    elif isinstance(spec, list | tuple):
+        filters = [each for part in spec for each in resolve(part)]
+    else:
+        filters = [spec if isinstance(spec, Filter) else _from_object(spec, {})]
+    if len(filters) > MAX_FILTERS:
+        raise MinicodecError(f"A chain has at most {MAX_FILTERS} filters, and this one has {len(filters)}.")
+    return filters
+
+
+class Plugins:
+    """The users' filters that a stream is allowed to name."""
+
+    def __init__(self, given: Spec = None) -> None:
+        self._sources: dict[str, tuple[Any, dict[str, Any]]] = {}
+        self.add(given)
+
+    def add(self, given: Spec) -> None:
+        if isinstance(given, list | tuple):
+            for each in given:
+                self.add(each)
+        elif isinstance(given, Path) or (
+            isinstance(given, str) and given.lower().endswith(".py") and "::" not in given
+        ):
+            self._sources |= {name: (source, {}) for name, source in _filters_in(load_file(given)).items()}
+        elif inspect.isfunction(given) or inspect.isclass(given):  # its required options come from the stream
+            self._sources[given.__name__] = given, {}
+        else:
+            self._sources |= {each.name: (each.source, each.given) for each in resolve(given)}
+
+    def filter_for(self, declared: Declared) -> Filter:
+        """The filter that a stream declares, with the stream's options."""
+        name = declared.name
+        if declared.built_in:
+            if name not in built_in_names():
+                raise MinicodecError(
+                    f"This stream uses a built-in filter {name} that we lack. Upgrade minicodec."
+                )
+            known = Filter(name, _built_in(name), {}, built_in=True)
+            return known.with_options(_stream_options(declared, known.source))
+        if name not in self._sources:
+            raise MinicodecError(
+                f"This stream needs the filter {name}, which is not built in. Give --plugin with the file "
+                f"that defines it, or --plugin {name} if a package installs it."
+            )
+        source, options = self._sources[name]
+        if not (inspect.isclass(source) or inspect.isroutine(source)):  # a partial or an instance in a file
+            known = _from_object(source, options, name)
+            source, options = known.source, known.given
+        return Filter(name, source, options | _stream_options(declared, source))
+
+
+def _stream_options(declared: Declared, source: Any) -> dict[str, Any]:
+    keys, version = sent_options(source), getattr(source, "version", 1)
+    if declared.version != version or len(declared.options) > len(keys):
+        mend = "Upgrade minicodec." if declared.built_in else "Give --plugin with the file that encoded it."
+        raise MinicodecError(
+            f"This stream needs version {declared.version} of the filter {declared.name} with "
+            f"{len(declared.options)} options, but found version {version} with {len(keys)}. {mend}"
+        )
+    if not declared.built_in and any(map(names_a_file, declared.options)):
+        raise DamagedStream(f"an option of {declared.name} names a file, which no stream may do")
+    return {key: value for key, value in zip(keys, declared.options) if value is not None}
+
+
+@dataclass(frozen=True)
+class FilterInfo:
+    name: str
+    summary: str
+    options: dict[str, Any]  # with their defaults
+    sends_message: bool
+    built_in: bool
+
+
+def list_filters() -> list[FilterInfo]:
+    """The built-in filters, then those of installed packages."""
+    sources = {name: _built_in(name) for name in built_in_names()}
+    sources |= {name: point.load() for name, point in _entry_points().items() if name not in sources}
+    infos = []
+    for name, source in sources.items():
+        built_in = name in built_in_names()
+        text = (inspect.getdoc(sys.modules[source.__module__]) if built_in else inspect.getdoc(source)) or ""
+        summary = text.partition("\n")[0]
+        infos.append(FilterInfo(name, summary, option_defaults(source), hasattr(source, "design"), built_in))
+    return infos

@@ -1,0 +1,97 @@
+"""SPEC, the text that names a chain of filters: `deblock+wiener:mode=paper+my.py::soften:strength=0.2`."""
+
+import itertools
+import os
+import re
+from typing import NamedTuple
+
+from ..errors import MinicodecError
+
+_QUOTED = r"""(?:"[^"]*"|'[^']*'|“[^”]*”|‘[^’]*’)"""
+_PLUS_OF_A_NUMBER = r"(?<=[=\[,])\+(?=[\d.])|(?<=\d[eE])\+(?=\d)"
+_BARE = rf"(?:[^,+\[\]]|{_PLUS_OF_A_NUMBER})*"
+_SWEEP = rf"\[(?:{_QUOTED}|[^\]])*\]"
+
+_NAME = re.compile(r"\s*([^\W\d][\w.-]*)\s*(?=:(?![:\\/])|\+|$)")
+_IN_FILE = re.compile(rf"\s*({_QUOTED}|.+?)::\s*(\w+)\s*(?=[:+]|$)")
+_OPTION = re.compile(rf"[:,]\s*([^\W\d][\w-]*)\s*=\s*({_QUOTED}|{_SWEEP}|{_BARE})\s*(?=[,+]|$)")
+_ITEM = re.compile(rf"\s*({_QUOTED}|[^,]+)")
+
+
+class Named(NamedTuple):
+    """One filter of a SPEC, with its options still as text."""
+
+    name: str
+    options: dict[str, str]
+
+
+def _unquote(text: str) -> str:
+    text = text.strip()
+    return text[1:-1] if re.fullmatch(_QUOTED, text) else text
+
+
+def quote(value: object) -> str:
+    """An option's value as a SPEC spells it."""
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    if re.fullmatch(r"[^,+\[\]\"'\s]+", text):
+        return text
+    return f"'{text}'" if '"' in text else f'"{text}"'
+
+
+def _scan(spec: str) -> list[tuple[str, list[re.Match[str]]]]:
+    """Each filter's name, and the match of each of its options."""
+    found: list[tuple[str, list[re.Match[str]]]] = []
+    position = 0
+    while True:
+        name, in_file = _NAME.match(spec, position), _IN_FILE.match(spec, position)
+        if in_file and (not name or os.path.isfile(_unquote(in_file[1]))):  # a path may hold a +
+            text, position = f"{_unquote(in_file[1])}::{in_file[2]}", in_file.end()
+        elif name:
+            text, position = name[1], name.end()
+        else:
+            raise _unreadable(spec, position, "a filter, such as deblock or my_filters.py::soften")
+        found.append((text, []))
+        while spec[position : position + 1] in (":", ","):
+            if not (option := _OPTION.match(spec, position)):
+                raise _unreadable(
+                    spec, position + 1, "key=value, such as strength=0.25 (join filters with +)"
+                )
+            found[-1][1].append(option)
+            position = option.end()
+        if position == len(spec):
+            return found
+        position += 1
+
+
+def _unreadable(spec: str, position: int, expected: str) -> MinicodecError:
+    where = repr(spec[position:]) if spec[position:].strip() else "its end"
+    return MinicodecError(f"Cannot read the filter chain {spec!r} at {where}: write {expected}.")
+
+
+def parse_spec(spec: str) -> list[Named]:
+    """The filters of a SPEC. `none` has none."""
+    chain = []
+    for name, matches in _scan(spec):
+        options = {match[1].replace("-", "_"): _unquote(match[2]) for match in matches}
+        if len(options) < len(matches):
+            raise MinicodecError(f"{spec!r} gives {name} the same option twice. Keep one.")
+        if any(match[2].startswith("[") for match in matches):
+            raise MinicodecError(f"{spec!r} lists several values, which only `compare` takes. Give one.")
+        if name.lower() != "none" or options:
+            chain.append(Named(name, options))
+    return chain
+
+
+def expand_sweeps(spec: str) -> list[str]:
+    """One SPEC for each combination of the values in lists such as `strength=[0.1,0.2]`."""
+    sweeps = [match for _, matches in _scan(spec) for match in matches if match[2].startswith("[")]
+    choices = [[item.strip() for item in _ITEM.findall(sweep[2][1:-1]) if item.strip()] for sweep in sweeps]
+    if not all(choices):
+        raise MinicodecError(f"{spec!r} has an empty list. Put values in it, such as [0.1,0.2].")
+    specs = []
+    for values in itertools.product(*choices):
+        text = spec
+        for sweep, value in reversed(list(zip(sweeps, values))):
+            text = text[: sweep.start(2)] + value + text[sweep.end(2) :]
+        specs.append(text)
+    return specs

@@ -1,0 +1,132 @@
+"""Motion compensation: a block is fetched from an earlier picture, to a quarter of a sample (8.4.2.2).
+
+The standard interpolates block by block. We make each reference's three half-sample planes once.
+Every quarter position is then the mean of two samples of those planes, so prediction is two gathers.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..picture import Array, Picture
+from .layout import CHROMA, LUMA, Windows, macroblock_corners, pad_edges
+
+# Vectors may point anywhere outside the picture. This far out, nothing changes any more for a block of
+# up to 8×8, so blocks that lie further are moved in.
+MARGIN = 16
+
+BLOCK_CORNERS = np.array([(x, y) for y in range(0, 16, 4) for x in range(0, 16, 4)], np.int32)
+
+
+def _six_taps(samples: Array, step: int) -> Array:
+    """The filter (1, -5, 20, 20, -5, 1) over a flattened plane: `step` 1 along rows, the stride down."""
+    length = samples.size - 5 * step
+    e, f, g, h, i, j = (samples[k * step : k * step + length] for k in range(6))
+    return e + j + 5 * (4 * (g + h) - f - i)
+
+
+class Reference:
+    """A decoded picture that others may predict from."""
+
+    def __init__(self, picture: Picture, number: int) -> None:
+        self.picture, self.number = picture, number
+
+    @cached_property
+    def luma(self) -> Array:
+        """(4, H, W) with margins: whole samples, then those half a sample right, down, and both (8-241 on)."""
+        padded = pad_edges(self.picture.y, MARGIN + 3)
+        height, stride = padded.shape
+        whole = padded.ravel()
+        right = _six_taps(whole, 1)
+        both = _six_taps(right.astype(np.int32), stride)
+        halves = (right + 16) >> 5, (_six_taps(whole, stride) + 16) >> 5, (both + 512) >> 10
+        planes = np.empty((4, whole.size), np.int16)
+        planes[0] = whole
+        for plane, half, start in zip(planes[1:], halves, (2, 2 * stride, 2 * stride + 2)):
+            plane[start : start + half.size] = half.clip(half.dtype.type(0), half.dtype.type(255))
+        return planes.reshape(4, height, stride)[:, 3:-3, 3:-3].copy()
+
+    @cached_property
+    def chroma(self) -> Array:
+        """(2, H, W) with margins."""
+        return np.array([pad_edges(plane, MARGIN // 2) for plane in self.picture.planes[1:]])
+
+
+@lru_cache(maxsize=2)
+def _quarter_pairs(height: int, stride: int) -> Array:
+    """(2, 16): for each fraction 4·y + x, where its two samples lie in `Reference.luma` (8-250 to 8-261)."""
+
+    def offset(half_x: int, half_y: int) -> int:
+        plane = half_x % 2 + 2 * (half_y % 2)
+        return (plane * height + half_y // 2) * stride + half_x // 2
+
+    pairs = []
+    for y, x in np.ndindex(4, 4):
+        x0, x1, y0, y1 = x // 2, (x + 1) // 2, y // 2, (y + 1) // 2
+        if x % 2 and y % 2 and (x0 + y0) % 2 == 0:  # take the diagonal that has no whole or centre sample
+            y0, y1 = y1, y0
+        pairs.append((offset(x0, y0), offset(x1, y1)))
+    return np.array(pairs).T.copy()
+
+
+class Compensator:
+    """Predicts from a list of references. *Motion* is (..., 3): x, y, and an index in that list."""
+
+    def __init__(self, references: Sequence[Reference]) -> None:
+        self.luma = (
+            references[0].luma[None] if len(references) == 1 else np.array([r.luma for r in references])
+        )
+        self.chroma = np.array([reference.chroma for reference in references])
+        self.height, self.stride = self.luma.shape[2:]
+        self.corners = macroblock_corners(
+            ((self.height - 2 * MARGIN) // 16, (self.stride - 2 * MARGIN) // 16)
+        )
+        self._pairs = _quarter_pairs(self.height, self.stride)
+        self._luma_windows = {size: Windows(self.luma, size, size) for size in (4, 8)}
+
+    def predict_luma(self, corners: Array, motion: Array, size: int) -> Array:
+        """(..., size, size) for blocks whose first samples lie at `corners` (..., 2)."""
+        x, y, index = motion[..., 0], motion[..., 1], motion[..., 2]
+        column = _within(corners[..., 0] + MARGIN + (x >> 2), self.stride - size - 1)
+        row = _within(corners[..., 1] + MARGIN + (y >> 2), self.height - size - 1)
+        start = (index * np.intp(4 * self.height) + row) * self.stride + column
+        first, second = self._luma_windows[size][start + self._pairs.take(4 * (y & 3) + (x & 3), axis=1)]
+        first += second
+        first += 1
+        first >>= 1
+        return first
+
+    def predict_chroma(self, corners: Array, motion: Array, size: int) -> Array:
+        """(size, size, 2, B) for B blocks at luma `corners`: bilinear, to an eighth of a sample (8-270)."""
+        x, y, index = motion.T
+        height, stride = self.chroma.shape[2:]
+        column = _within((corners[:, 0] + MARGIN) // 2 + (x >> 3), stride - size - 1)
+        row = _within((corners[:, 1] + MARGIN) // 2 + (y >> 3), height - size - 1)
+        starts = ((2 * index + np.arange(2)[:, None]) * height + row) * stride + column
+        around = Windows(self.chroma, size + 1, size + 1)[starts]
+        around = np.ascontiguousarray(around.transpose(2, 3, 0, 1))  # blocks last, for long inner loops
+        right, down = (x & 7).astype(np.int16), (y & 7).astype(np.int16)
+        rows = (8 - right) * around[:, :-1] + right * around[:, 1:]
+        return ((8 - down) * rows[:-1] + down * rows[1:] + 32) >> 6
+
+    def predict(self, addresses: Array, motion: Array) -> Array:
+        """(M, 24, 16) for macroblocks with (M, 16, 3) motion."""
+        count = len(addresses)
+        corners = (self.corners[addresses, None] + BLOCK_CORNERS).reshape(-1, 2)
+        motion = motion.reshape(-1, 3)
+        prediction = np.empty((count, 24, 16), np.int16)
+        prediction[:, LUMA] = self.predict_luma(corners, motion, 4).reshape(count, 16, 16)
+        # Each luma block has 2×2 samples of each chroma plane, and four of those make a chroma block.
+        pieces = self.predict_chroma(corners, motion, 2).reshape(4, 2, count, 16)
+        prediction[:, CHROMA] = (
+            pieces.transpose(2, 1, 3, 0).reshape(count, 128).take(_PIECES_TO_BLOCKS, axis=1)
+        )
+        return prediction
+
+
+_PIECES_TO_BLOCKS = np.einsum("pYaXbyx->pYXaybx", np.arange(128).reshape([2] * 7)).reshape(8, 16)
+
+
+def _within(position: Array, last: int) -> Array:
+    return np.minimum(np.maximum(position, 0), last)

@@ -1,0 +1,119 @@
+"""Partitions, and the prediction of their vectors from the neighbours' (8.4.1).
+
+       D | B        | C
+       --+----------+--
+       A | partition|
+
+The rule stands here in two forms. The parser learns one vector after another, and uses plain integers.
+The encoder and the writer know all the neighbours already, and predict many vectors at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..coded import NO_REFERENCE, MbType
+from ..picture import Array
+from .neighbours import cell
+
+Motion = tuple[int, int, int]  # x, y, reference index
+
+INTRA: Motion = (0, 0, NO_REFERENCE)
+UNAVAILABLE: Motion = (0, 0, -2)
+A, B, C, D = range(4)
+MEDIAN = 3
+
+
+class Partition(NamedTuple):
+    number: int  # in PARTITIONS
+    blocks: list[int]
+    cells: list[int]  # of neighbours A, B, C and D
+    favourite: int  # the neighbour that a 16×8 or 8×16 half tries first, or MEDIAN
+
+
+PARTITIONS: list[Partition] = []
+
+
+def _split(x0: int, y0: int, side: int, width: int, height: int, *favourites: int) -> list[Partition]:
+    """Cut a square into partitions, all measured in blocks, and add them to PARTITIONS."""
+    first = len(PARTITIONS)
+    corners = [(x, y) for y in range(y0, y0 + side, height) for x in range(x0, x0 + side, width)]
+    for (x, y), favourite in zip(corners, favourites or [MEDIAN] * 4):
+        blocks = [4 * (y + dy) + x + dx for dy in range(height) for dx in range(width)]
+        beside = [cell(x, y, -1, 0), cell(x, y, 0, -1), cell(x, y, width, -1), cell(x, y, -1, -1)]
+        PARTITIONS.append(Partition(len(PARTITIONS), blocks, beside, favourite))
+    return PARTITIONS[first:]
+
+
+# Tables 7-13 and 7-17. SUB_PARTITIONS is indexed by quadrant, then by sub_mb_type.
+MB_PARTITIONS = {
+    MbType.P_16x16: _split(0, 0, 4, 4, 4),
+    MbType.P_16x8: _split(0, 0, 4, 4, 2, B, A),
+    MbType.P_8x16: _split(0, 0, 4, 2, 4, A, C),
+    MbType.P_8x8: _split(0, 0, 4, 2, 2),
+}
+SUB_PARTITIONS = [
+    [[whole], _split(x, y, 2, 2, 1), _split(x, y, 2, 1, 2), _split(x, y, 2, 1, 1)]
+    for whole, (x, y) in zip(MB_PARTITIONS[MbType.P_8x8], [(0, 0), (2, 0), (0, 2), (2, 2)])
+]
+WHOLE = PARTITIONS[0]
+
+FIRST_BLOCK = np.array([partition.blocks[0] for partition in PARTITIONS])
+NEIGHBOUR_CELLS = np.array([partition.cells for partition in PARTITIONS])
+FAVOURITES = np.array([partition.favourite for partition in PARTITIONS])
+
+
+def predict_vector(around: list[Motion], partition: Partition, reference: int) -> tuple[int, int]:
+    """One partition's predictor, from its macroblock's neighbourhood (8.4.1.3)."""
+    cell_a, cell_b, cell_c, cell_d = partition.cells
+    a, b, c = around[cell_a], around[cell_b], around[cell_c]
+    if c is UNAVAILABLE:
+        c = around[cell_d]
+    if partition.favourite != MEDIAN and (favourite := (a, b, c)[partition.favourite])[2] == reference:
+        return favourite[:2]
+    if b is UNAVAILABLE and c is UNAVAILABLE:
+        return a[:2]
+    matching = [neighbour for neighbour in (a, b, c) if neighbour[2] == reference]
+    if len(matching) == 1:
+        return matching[0][:2]
+    return sorted((a[0], b[0], c[0]))[1], sorted((a[1], b[1], c[1]))[1]
+
+
+def skip_vector(around: list[Motion]) -> tuple[int, int]:
+    """P_Skip takes the predictor, but stands still at an edge or beside a still neighbour (8.4.1.1)."""
+    a, b = around[WHOLE.cells[A]], around[WHOLE.cells[B]]
+    if a is UNAVAILABLE or b is UNAVAILABLE or (0, 0, 0) in (a, b):
+        return 0, 0
+    return predict_vector(around, WHOLE, 0)
+
+
+def predict_vectors(neighbours: Array, favourites: Array, references: Array) -> Array:
+    """`predict_vector` for arrays: the (4, ..., 3) motion of A, B, C and D gives (..., 2) predictors."""
+    a, b, c, d = neighbours
+    c = np.where(c[..., 2:] == UNAVAILABLE[2], d, c)
+    alone = (b[..., 2] == UNAVAILABLE[2]) & (c[..., 2] == UNAVAILABLE[2])
+    median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+    matches = (a[..., 2] == references) + 2 * (b[..., 2] == references) + 4 * (c[..., 2] == references)
+    choice = np.where(alone, A, _CHOICE[favourites, matches])
+    return np.choose(choice[..., None], (a, b, c, median))[..., :2]
+
+
+def _choice(favourite: int, matches: int) -> int:
+    matching = [neighbour for neighbour in (A, B, C) if matches >> neighbour & 1]
+    if favourite in matching:
+        return favourite
+    return matching[0] if len(matching) == 1 else MEDIAN
+
+
+# By favourite, and by a bit for each of A, B and C that uses the partition's reference.
+_CHOICE = np.array([[_choice(favourite, matches) for matches in range(8)] for favourite in range(4)])
+
+
+def skip_vectors(neighbours: Array) -> Array:
+    """`skip_vector` for arrays: the (4, M, 3) motion beside whole macroblocks gives (M, 3) motion."""
+    sides = neighbours[:2]
+    still = ((sides[..., 2] == UNAVAILABLE[2]) | ~sides.any(axis=-1)).any(axis=0)
+    motion = np.zeros_like(neighbours[A])
+    motion[:, :2] = predict_vectors(neighbours, FAVOURITES[:1], motion[:, 2])
+    motion[still] = 0
+    return motion
