@@ -75,7 +75,6 @@ PAIR_COUNTS = (12, 4, 4)
 THRIFTY_BITS = 7
 CONSTANT = 16  # the last input, whose weight is an offset in eighths of a sample value
 FRAMING_BITS = 12  # about what the hook spends on a message that is longer than its neighbours
-LIFETIMES = (1, 1, 1)  # the pictures over which a plane's new weights are expected to repay their bits
 
 KEEP, SWITCH = "keep", "switch"
 Change = str | NDArray  # or what to add to the weights, which also switches the plane's filter on
@@ -121,10 +120,8 @@ class Thrifty:
 
     def design(self, picture: Picture, original: Picture, context: Context, state: Any) -> list[Change]:
         windows = context.visible, context.visible_chroma, context.visible_chroma
-        prices = [context.lagrangian / lifetime for lifetime in LIFETIMES]
-        return list(
-            map(self.best_change, picture.planes, original.planes, windows, state or self.start(), prices)
-        )
+        planes = zip(picture.planes, original.planes, windows, state or self.start())
+        return [self.best_change(*each, context.lagrangian) for each in planes]
 
     def best_change(
         self, plane: NDArray, original: NDArray, window: Any, now: Setting, price: float

@@ -33,6 +33,7 @@ _HOMES = {
     "decode_steps": "api",
     "encode": "api",
     "encode_steps": "api",
+    "filter_video": "lab.filtering",
     "list_filters": "hook.registry",
     "open_video": "video",
     "psnr": "video",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from .hook.context import NotInContext as NotInContext
     from .hook.registry import list_filters as list_filters
     from .hook.step import Step as Step
+    from .lab.filtering import filter_video as filter_video
     from .lab.sample import sample_clip as sample_clip
     from .picture import Picture as Picture
     from .picture import VideoFormat as VideoFormat

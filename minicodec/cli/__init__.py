@@ -21,6 +21,7 @@ from ..errors import FilterError, MinicodecError
 COMMANDS = [
     "encode",
     "decode",
+    "filter",
     "filters",
 ]
 
