@@ -31,8 +31,18 @@ def filter(
     from ..lab.filtering import filter_video
 
     o.check_stdout_is_free(as_json, output)
-    known = {"qp": qp, "original": original, "plugin": plugin, "frames": frames, "size": size, "fps": fps}
-    result = filter_video(source, output, filter=filter, progress=True, **known)
+    result = filter_video(
+        source,
+        output,
+        filter=filter,
+        qp=qp,
+        original=original,
+        plugin=plugin,
+        frames=frames,
+        size=size,
+        fps=fps,
+        progress=True,
+    )
     summary = f"{result.frames} pictures"
     if (before := result.psnr_before) and (after := result.psnr_after):
         changes = (f"{plane.upper()} {before[plane]:.2f} -> {after[plane]:.2f}" for plane in "yuv")

@@ -1,0 +1,106 @@
+"""`minicodec filter`: post filters on our streams and on other codecs' video."""
+
+import json
+from fractions import Fraction
+
+import pytest
+from oracles import ffmpeg_decode, x264_encode
+
+import minicodec
+from minicodec import MinicodecError, filter_video, open_video
+from minicodec.video import VideoWriter
+
+
+@pytest.fixture(scope="module")
+def clip():
+    """Not a whole number of macroblocks."""
+    return [picture.crop((slice(30, 70), slice(40, 96))) for picture in minicodec.sample_clip(frames=5)]
+
+
+@pytest.fixture
+def files(tmp_path, clip):
+    for name in ("original.y4m", "original.yuv"):
+        with VideoWriter(tmp_path / name) as writer:
+            for picture in clip:
+                writer.write(picture, minicodec.VideoFormat(56, 40, Fraction(25)))
+    (tmp_path / "baseline.264").write_bytes(x264_encode(clip, "qp=36:no-deblock=1"))
+    (tmp_path / "high.264").write_bytes(
+        x264_encode(clip, "qp=36:no-deblock=1:bframes=0:keyint=3", profile="high")
+    )
+    (tmp_path / "b.264").write_bytes(x264_encode(clip, "qp=36:cabac=0:weightp=0:b-adapt=0", profile="main"))
+    return tmp_path
+
+
+def test_a_baseline_stream_is_filtered_as_the_encoders_post_filters_would(clip):
+    plain = minicodec.encode(clip, qp=34, loop="none", keyint=3)
+    with_post = minicodec.encode(clip, qp=34, loop="none", keyint=3, post="deblock+wiener")
+    result = filter_video(plain.stream, filter="deblock+wiener", original=clip)
+    assert result.pictures == minicodec.decode(with_post.stream).pictures
+    assert result.psnr_before["y"] == pytest.approx(plain.psnr_y)
+    assert result.psnr_after["y"] == pytest.approx(with_post.psnr_y) and with_post.psnr_y > plain.psnr_y
+
+
+@pytest.mark.parametrize("name", ["baseline.264", "high.264", "b.264"])
+def test_with_no_change_the_output_is_ffmpegs(files, name):
+    assert filter_video(files / name, filter="identity").pictures == ffmpeg_decode(files / name)
+
+
+def test_another_codecs_video_gets_types_numbers_the_qp_and_a_fresh_state_at_i_pictures(files):
+    class Watch:
+        def apply(self, picture, message, context, state):
+            context.report(
+                "seen", [context.number, context.picture_type, context.mean_qp, picture.width, state]
+            )
+            return picture, context.number
+
+    reports = filter_video(files / "high.264", filter=Watch, qp=33, frames=4).reports
+    assert [each["Watch"]["seen"] for each in reports] == [
+        [0, "I", 33, 64, None],
+        [1, "P", 33, 64, 0],
+        [2, "P", 33, 64, 1],
+        [3, "I", 33, 64, None],
+    ]
+
+
+@pytest.mark.parametrize("original", ["original.y4m", "original.yuv"])
+def test_the_command_writes_the_video_whose_psnr_it_prints(files, cli, clip, original):
+    options = "--filter", "hybrid+wiener:mode=paper", "--qp", 36, "--original", original, "--json"
+    figures = json.loads(cli("filter", "high.264", "-o", "out.y4m", *options).stdout)
+    qualities = [minicodec.psnr(a.y, b.y) for a, b in zip(open_video(files / "out.y4m"), clip, strict=True)]
+    assert figures["psnr_after"]["y"] == pytest.approx(sum(qualities) / 5)
+    assert figures["psnr_after"]["y"] > figures["psnr_before"]["y"]
+    assert figures["side_bits"] > 5 * 25
+
+
+def test_the_command_works_in_a_pipe(files, cli):
+    video = (files / "original.y4m").read_bytes()
+    assert cli("filter", "-", "-o", "-", "--filter", "identity", input=video, text=False).stdout == video
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"filter": "hybrid"}, "Give --qp"),
+        ({"filter": "hybrid", "qp": 52}, "0 to 51"),
+        ({"filter": "wiener", "qp": 30}, "Give --original"),
+        ({"filter": "deblock", "qp": 30}, "only in H.264 Constrained Baseline"),
+        ({"filter": "table:grid=5"}, "grid must be 4 or 8"),
+        ({"filter": "table", "original": lambda clip: clip[:2]}, "--frames 2"),
+        (
+            {"filter": "table", "original": lambda clip: [clip[0].pad(48, 64)]},
+            "64x48, but the input is 56x40",
+        ),
+    ],
+)
+def test_what_is_missing_is_named_and_no_file_is_left(files, clip, options, words):
+    options = {name: value(clip) if callable(value) else value for name, value in options.items()}
+    with pytest.raises(MinicodecError, match=words):
+        filter_video(files / "high.264", files / "out.y4m", **options)
+    assert not (files / "out.y4m").exists()
+
+
+def test_the_original_is_never_overwritten(files):
+    with pytest.raises(MinicodecError, match="also an input"):
+        filter_video(
+            files / "high.264", files / "original.y4m", filter="table", original=files / "original.y4m"
+        )
