@@ -29,6 +29,7 @@ _HOMES = {
     "Picture": "picture",
     "Step": "hook.step",
     "VideoFormat": "picture",
+    "compare": "lab.compare",
     "decode": "api",
     "decode_steps": "api",
     "encode": "api",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from .hook.registry import list_filters as list_filters
     from .hook.step import Step as Step
     from .lab.filtering import filter_video as filter_video
+    from .lab.compare import compare as compare
     from .lab.sample import sample_clip as sample_clip
     from .picture import Picture as Picture
     from .picture import VideoFormat as VideoFormat

@@ -1,0 +1,196 @@
+"""In the loop or after it? Code clips both ways at several QPs, and measure the gap between the curves."""
+
+import math
+import os
+import statistics
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ..errors import MinicodecError
+from ..hook.registry import STANDARD_LOOP, Spec
+from ..video import LOSSLESS_PSNR, Video
+from .jobs import NOTHING, Cache, Failure, Job, Outcome, Recipe, Runner
+from .measure import QUALITIES
+from .plan import QPS, Qps, cached_delta, describe, settings_for
+from .study import FIGURES, Comparison, Folder, check_folder
+
+ALL_EDGES = f"{STANDARD_LOOP}:edges=all"
+
+
+class Config(NamedTuple):
+    loop: Recipe
+    post: Recipe
+
+    @property
+    def digest(self) -> tuple[str, str]:
+        return self.loop.digest, self.post.digest
+
+
+def compare(
+    clips: Any,
+    filter: Spec = None,
+    *,
+    config: Sequence[tuple[Spec, Spec]] = (),
+    anchor: tuple[Spec, Spec] = (None, None),
+    qp: Qps = QPS,
+    frames: int | None = None,
+    size: Any = None,
+    fps: Any = None,
+    jobs: int | None = None,
+    cache: bool = True,
+    cluster: Any = None,
+    output: Folder | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Measure filters in the loop and after it, on one clip or a list of clips.
+
+    `filter` is a SPEC, a filter, or a list of them; each makes the usual rows. `config` lists (loop, post)
+    pairs, each one row. BD-rates are against `anchor`. `options` are the encoder's. `output` is a folder
+    for tables, plots and a report. A filter that fails leaves its rows an `error`; see `result.failures`.
+    """
+    settings, sources = settings_for(qp, options), _as_list(clips)
+    check_folder(output, Comparison, sources)
+    standard = Config(Recipe.of(STANDARD_LOOP), NOTHING)
+    origin = Config(*map(Recipe.of, _pair(anchor, "anchor")))
+    asked = _configs(filter, config, standard.loop)
+    extra = {each.digest: each for each in (standard, origin) if each.digest not in [a.digest for a in asked]}
+
+    with Runner(jobs, cache, cluster, progress) as runner:
+        opened = runner.open_clips(sources, size=size, fps=fps, frames=frames)
+        every = [*extra.values(), *asked]
+        outcomes = runner.run(Job(clip, each, *row) for clip in opened for row in every for each in settings)
+
+    results: list[dict[str, Any]] = []
+    references: list[dict[str, Any]] = []
+    stills = {}
+    for clip in opened:
+        found = {row.digest: [outcomes[Job(clip, each, *row).key] for each in settings] for row in every}
+        points = {key: _points([each.qp for each in settings], curve) for key, curve in found.items()}
+        for index, row in enumerate(every):
+            failure = next((each for each in found[row.digest] if isinstance(each, Failure)), None)
+            (references if index < len(extra) else results).append(
+                {"clip": clip.name, "loop": row.loop.label, "post": row.post.label}
+                | _figures(points[row.digest], points[origin.digest], points[standard.digest], runner.cache)
+                | {"is_anchor": row.digest == origin.digest, "points": points[row.digest]}
+                | ({"error": failure.message, "traceback": failure.traceback} if failure else {})
+            )
+        stills[clip.name] = _stills([(row, found[row.digest][-1]) for row in every], settings[-1].qp)
+
+    setup = describe(settings, opened, runner) | {"anchor": [recipe.label for recipe in origin]}
+    study = Comparison(setup, results, _averages(results), references, runner.counts, stills)
+    if output is not None:
+        study.save(output)
+    return study
+
+
+def _as_list(clips: Any) -> list[Any]:
+    """A list of pictures is one clip; a list of files, videos or lists is several."""
+    if not isinstance(clips, list | tuple):
+        return [clips]
+    if not clips:
+        raise MinicodecError("There is no clip to compare on. Give a video file, or minicodec.sample_clip().")
+    is_several = any(isinstance(each, str | os.PathLike | Video | list) for each in clips)
+    return list(clips) if is_several else [clips]
+
+
+def _pair(given: Any, option: str) -> tuple[Spec, Spec]:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise MinicodecError(
+            f'{option} has {given!r}. Give a (loop, post) pair, such as ("deblock", "none").'
+        )
+    return given[0], given[1]
+
+
+def _configs(filter: Spec, config: Sequence[tuple[Spec, Spec]], deblock: Recipe) -> list[Config]:
+    """The rows that were asked for, each once."""
+    specs = filter if isinstance(filter, list | tuple) else [] if filter is None else [filter]
+    labels: dict[str, list[str]] = {}
+
+    def sweep(spec: Spec) -> list[Recipe]:
+        """Different filters of one name, such as lambdas, are numbered."""
+        recipes = []
+        for recipe in Recipe.sweep(spec):
+            namesakes = labels.setdefault(recipe.label, [])
+            namesakes += [recipe.digest] * (recipe.digest not in namesakes)
+            turn = namesakes.index(recipe.digest) + 1
+            recipes.append(recipe.named(f"{recipe.label}#{turn}") if turn > 1 else recipe)
+        return recipes
+
+    rows = [(deblock, NOTHING)] if specs or not config else []
+    if not specs and not config:
+        rows += [(NOTHING, deblock), (NOTHING, Recipe.of(ALL_EDGES))]
+    for each in (recipe for spec in specs for recipe in sweep(spec)):
+        rows += [(each, NOTHING), (NOTHING, each)]
+        rows += [(NOTHING, Recipe.of(ALL_EDGES))] if each.digest == deblock.digest else []
+        rows += [(deblock + each, NOTHING), (deblock, each)]
+    is_one_pair = len(config) == 2 and not any(isinstance(each, list | tuple) for each in config)
+    for pair in [config] if is_one_pair else config:
+        loops, posts = map(sweep, _pair(pair, "config"))
+        rows += [(loop, post) for loop in loops for post in posts]
+    return list({(loop.label, post.label): Config(loop, post) for loop, post in rows}.values())
+
+
+def _points(qps: list[int | None], outcomes: list[Outcome]) -> list[dict[str, Any]]:
+    """A curve is whole or absent: a BD-rate over fewer QPs would not be comparable with the other rows'."""
+    points = []
+    for qp, found in zip(qps, outcomes):
+        if isinstance(found, Failure):
+            return []
+        pictures = found["pictures"]
+        seconds = statistics.fmean(pictures["loop_seconds"]) + statistics.fmean(pictures["post_seconds"])
+        points.append(
+            {"qp": qp}
+            | {name: found[name] for name in ("kbps", *QUALITIES, "side_bits", "side_share")}
+            | {"filter_ms": 1000 * seconds, "reports": found["reports"]}
+            | {"pictures": {name: pictures[name] for name in ("type", "bits", "psnr_y")}}
+        )
+    return points
+
+
+def _curve(points: list[dict[str, Any]], quality: str) -> list[tuple[float, float]]:
+    """SSIM and WBD go on a scale of decibels, on which they rise with rate as evenly as PSNR does."""
+    values = [point[quality] for point in points]
+    if quality in ("ssim", "wbd"):
+        errors = [1 - value if quality == "ssim" else value / 255**2 for value in values]
+        values = [-10 * math.log10(error) if error > 0 else LOSSLESS_PSNR for error in errors]
+    return [(point["kbps"], value) for point, value in zip(points, values)]
+
+
+def _figures(points: list[Any], anchor: list[Any], deblock: list[Any], cache: Cache) -> dict[str, Any]:
+    """A figure that cannot be had is None, and `notes` says why."""
+    wanted = {f"bd_rate_{name.removeprefix('psnr_')}": ("rate", anchor, name) for name in QUALITIES[:3]}
+    wanted["bd_rate_y_vs_deblock"] = "rate", deblock, "psnr_y"
+    wanted |= {f"bd_{name}": ("psnr", anchor, name) for name in QUALITIES[:3]}
+    wanted |= {f"bd_rate_{name}": ("rate", anchor, name) for name in QUALITIES[3:]}
+    figures, notes = dict.fromkeys(FIGURES), {}
+    for key, (kind, against, quality) in wanted.items() if points else ():
+        delta = cached_delta(kind, _curve(against, quality), _curve(points, quality), cache)
+        figures[key] = delta.value
+        if delta.value is None:
+            notes[key] = delta.reason if against else "the anchor failed"
+    for key in ("side_share", "filter_ms") if points else ():
+        figures[key] = statistics.fmean(point[key] for point in points)
+    return figures | {"notes": notes}
+
+
+def _averages(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Means over the clips. Where one clip has no figure, the mean has none."""
+    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for row in results:
+        groups.setdefault((row["loop"], row["post"]), []).append(row)
+
+    def mean(values: list[float | None]) -> float | None:
+        return None if None in values else statistics.fmean(value or 0 for value in values)
+
+    return [
+        {"loop": loop, "post": post} | {key: mean([row[key] for row in rows]) for key in FIGURES}
+        for (loop, post), rows in groups.items()
+    ]
+
+
+def _stills(rows: list[tuple[Config, Outcome]], qp: int | None) -> dict[str, Any]:
+    """The same part of the same picture in each row, at the coarsest QP."""
+    stills = [(row, found["still"]) for row, found in rows if not isinstance(found, Failure)]
+    shown = [{"loop": row.loop.label, "post": row.post.label, "png": still["shown"]} for row, still in stills]
+    return stills[0][1] | {"qp": qp, "shown": shown} if stills else {}

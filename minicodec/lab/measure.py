@@ -1,0 +1,162 @@
+"""What a job notes about each picture as it passes. Nothing here holds more than the reference pictures."""
+
+import base64
+import io
+import math
+import statistics
+from collections import defaultdict, deque
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from minicodec.filters._offset_search import weighted_blocking_degree
+
+from ..coded import MbType
+from ..hook.chain import Chain
+from ..hook.context import Context
+from ..hook.contract import Filter
+from ..hook.step import Step
+from ..picture import Array, Picture, Window
+from ..tools.inter import Reference
+from ..tools.layout import from_blocks
+from ..tools.reconstruct import predict_inter, reconstruct
+from ..video import mse, psnr
+from .metrics import psnr_b, ssim
+
+QUALITIES = "psnr_y", "psnr_u", "psnr_v", "ssim", "psnr_b", "wbd"
+STILL_SHAPE = 112, 160  # the most of a picture that a report shows, enlarged
+
+
+def measure(steps: Iterable[Step], frames: int) -> dict[str, Any]:
+    """`pictures` holds a list for each figure; `reports` a list for each number that a filter reports."""
+    pictures, still, fps = defaultdict(list), None, 0.0
+    reports: dict[str, dict[str, list[Any]]] = {}
+    for step in steps:
+        for name, value in _figures(step).items():
+            pictures[name].append(value)
+        for run in step.loop + step.post:
+            for name, value in run.reports.items():
+                value = value.item() if isinstance(value, np.generic) else value
+                if isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value)):
+                    column = reports.setdefault(run.name, {}).setdefault(str(name), [None] * frames)
+                    column[step.number] = value
+        if step.number == frames // 2:
+            still, fps = _still(step), float(step.format.fps)
+    bits, side_bits = sum(pictures["bits"]), sum(pictures["side_bits"])
+    return {
+        "kbps": bits * fps / frames / 1000,
+        **{name: statistics.fmean(pictures[name]) for name in QUALITIES},
+        "side_bits": side_bits,
+        "side_share": 100 * side_bits / bits,
+        "pictures": dict(pictures),
+        "reports": reports,
+        "still": still,
+    }
+
+
+def _original(step: Step) -> Picture:
+    assert step.original is not None
+    return step.original.crop(step.visible)
+
+
+def _figures(step: Step) -> dict[str, Any]:
+    assert step.original is not None
+    original, shown, coded = _original(step), step.picture, step.coded
+    stages = [step.unfiltered, *(run.picture for run in step.loop)]
+    figures = {
+        "type": coded.type,
+        "bits": step.bits,
+        "side_bits": step.side_bits,
+        **{f"psnr_{name}": psnr(a, b) for name, a, b in zip("yuv", original.planes, shown.planes)},
+        "ssim": ssim(original.y, shown.y),
+        "psnr_b": psnr_b(original.y, shown.y),
+        "wbd": float(weighted_blocking_degree(step.output.y, step.original.y, step.context)),
+        "loop_psnr_y": [psnr(original.y, stage.y[step.visible]) for stage in stages],
+        "loop_seconds": sum(run.seconds for run in step.loop),
+        "post_seconds": sum(run.seconds for run in step.post),
+        "prediction_mse": mse(original.y, step.prediction.y[step.visible]),
+        "skip_share": float(100 * np.mean(coded.mb_type == MbType.P_SKIP)),
+    }
+    if step.macroblock_bits is not None:
+        figures |= zip(("mode_bits", "vector_bits", "residual_bits"), step.macroblock_bits.sum(0).tolist())
+    return figures
+
+
+def _still(step: Step) -> dict[str, Any]:
+    original = _original(step)
+    window = busiest_window(original.y)
+    place = {"picture": step.number, "top": window[0].start, "left": window[1].start}
+    return place | {
+        "original": pack_still(original.crop(window)),
+        "shown": pack_still(step.picture.crop(window)),
+    }
+
+
+def busiest_window(luma: Array) -> Window:
+    """The part of STILL_SHAPE, on the macroblock grid, with the most detail."""
+    height, width = np.minimum(STILL_SHAPE, luma.shape).tolist()
+    detail = np.abs(np.gradient(luma.astype(np.float32))).sum(axis=0)
+    windows = np.lib.stride_tricks.sliding_window_view(detail, (height, width))[::16, ::16, ::2, ::2]
+    sums = windows.sum(axis=(2, 3))
+    top, left = (16 * int(index) for index in np.unravel_index(sums.argmax(), sums.shape))
+    return slice(top, top + height), slice(left, left + width)
+
+
+def pack_still(picture: Picture) -> str:
+    """A grey PNG in base64, with U and V side by side below Y."""
+    from PIL import Image
+
+    png = io.BytesIO()
+    Image.fromarray(np.block([[picture.y], [picture.u, picture.v]]).astype(np.uint8)).save(png, "png")
+    return base64.b64encode(png.getvalue()).decode()
+
+
+def unpack_still(text: str) -> Picture:
+    from PIL import Image
+
+    samples = np.asarray(Image.open(io.BytesIO(base64.b64decode(text))))
+    height = len(samples) * 2 // 3
+    return Picture(samples[:height], *np.hsplit(samples[height:], 2))
+
+
+def probe(steps: Iterable[Step], base: Sequence[Filter]) -> dict[str, Any]:
+    """Two experiments on the filters that follow `base` in the loop, with the stream's own modes and vectors.
+
+    The control predicts each picture from its references as they were before those filters, and after.
+    Drift is what a decoder sees that runs only `base`: its references part ever further from the encoder's.
+    """
+    pictures, chain = defaultdict(list), Chain(base)
+    bare: deque[Reference] = deque()
+    drifting: deque[Reference] = deque()
+    for step in steps:
+        if step.is_idr:
+            chain.restart()
+        bare, drifting = (deque(r for r in kept if r.number in step.references) for kept in (bare, drifting))
+        original = _original(step).y
+        is_inter = step.coded.grid(~step.coded.is_intra).repeat(16, 0).repeat(16, 1)[step.visible]
+        without = from_blocks(predict_inter(step.coded, bare), step.coded.shape)
+        for name, prediction in ("unfiltered_error", without), ("filtered_error", step.prediction):
+            error = (prediction.y[step.visible].astype(int) - original)[is_inter]
+            pictures[name].append(int(np.square(error).sum()))
+        pictures["inter_samples"].append(int(is_inter.sum()))
+        bare.appendleft(Reference(step.loop[len(base) - 1].picture if base else step.unfiltered, step.number))
+
+        seen = _decode_with(chain, step, drifting)
+        drifting.appendleft(Reference(seen, step.number))
+        pictures["drift_psnr_y"].append(psnr(original, seen.y[step.visible]))
+    return {"pictures": dict(pictures)}
+
+
+def _decode_with(chain: Chain, step: Step, references: Sequence[Reference]) -> Picture:
+    prediction, unfiltered = reconstruct(step.coded, references)
+    context = Context(
+        unfiltered,
+        number=step.number,
+        visible=step.visible,
+        coded=step.coded,
+        prediction=prediction,
+        references=[reference.picture for reference in references],
+    )
+    runs = chain.receive(unfiltered, [(run.message, run.bits) for run in step.loop], context)
+    return runs[-1].picture if runs else unfiltered
