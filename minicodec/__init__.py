@@ -39,6 +39,7 @@ _HOMES = {
     "open_video": "video",
     "psnr": "video",
     "sample_clip": "lab.sample",
+    "training_pairs": "lab.pairs",
 }
 __all__ = list(_HOMES)
 
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from .hook.step import Step as Step
     from .lab.filtering import filter_video as filter_video
     from .lab.compare import compare as compare
+    from .lab.pairs import training_pairs as training_pairs
     from .lab.sample import sample_clip as sample_clip
     from .picture import Picture as Picture
     from .picture import VideoFormat as VideoFormat

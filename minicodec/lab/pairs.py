@@ -1,0 +1,58 @@
+"""Pairs of decoded and original pictures, for training a filter on this codec's own errors."""
+
+import numbers
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ..api import encode_steps
+from ..errors import MinicodecError
+from ..hook.chain import Chain
+from ..hook.context import Context, for_filters
+from ..hook.registry import STANDARD_LOOP, Spec, resolve
+from ..hook.step import Step
+from ..picture import Picture
+from ..video import open_video
+
+
+@dataclass(frozen=True)
+class TrainingPair:
+    """Pictures as a filter gets them: read-only int32 planes at the coded size."""
+
+    reconstruction: Picture
+    original: Picture
+    qp: int
+    prediction: Picture
+    context: Context  # all else that a filter may know; `context.visible` bounds the real samples
+
+
+def training_pairs(
+    source: Any,
+    qp: int | Iterable[int] = (22, 27, 32, 37),
+    *,
+    loop: Spec = STANDARD_LOOP,
+    before: str | None = None,
+    frames: int | None = None,
+    size: Any = None,
+    **options: Any,
+) -> Iterator[TrainingPair]:
+    """Encode a clip at each QP in turn, and yield a pair for each picture. See `encode` for the arguments.
+
+    The reconstruction is the loop's output. To train a filter on its own effect, put it in `loop` and
+    name it in `before`: the reconstruction is then the picture that this filter receives.
+    """
+    filters = resolve(loop)
+    names = Chain(filters).names
+    if before is not None and before not in names:
+        raise MinicodecError(f"before={before!r} is not in the loop, which holds {'+'.join(names) or 'nothing'}.")
+    stage = len(names) if before is None else names.index(before)
+    video = open_video(source, size=size, frames=frames)
+    qps = [qp] if isinstance(qp, numbers.Number | str) else qp
+
+    def pair(step: Step) -> TrainingPair:
+        assert step.original is not None
+        picture, context = [step.unfiltered, *(run.picture for run in step.loop)][stage], step.context
+        original = for_filters(step.original)
+        return TrainingPair(for_filters(picture), original, context.mean_qp, context.prediction, context)
+
+    return (pair(step) for each in qps for step in encode_steps(video, loop=loop, qp=each, **options))
