@@ -26,6 +26,11 @@ def split_blocks(plane: NDArray, size: int) -> NDArray:
     return plane.reshape(plane.shape[0] // size, size, -1, size).swapaxes(1, 2)
 
 
+def join_blocks(blocks: NDArray) -> NDArray:
+    """The inverse of `split_blocks`."""
+    return blocks.swapaxes(1, 2).reshape(blocks.shape[0] * blocks.shape[2], -1)
+
+
 def per_sample(block_map: NDArray, size: int) -> NDArray:
     """A map with one value for each block, repeated for each of the block's samples."""
     return block_map.repeat(size, 0).repeat(size, 1)

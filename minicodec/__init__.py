@@ -31,14 +31,19 @@ _HOMES = {
     "VideoFormat": "picture",
     "compare": "lab.compare",
     "decode": "api",
+    "decode_arrays": "lab.inspector.arrays",
     "decode_steps": "api",
     "encode": "api",
     "encode_steps": "api",
     "filter_video": "lab.filtering",
+    "inspect": "lab.inspector.page",
     "list_filters": "hook.registry",
     "open_video": "video",
+    "plot_bits": "lab.inspector.views",
+    "plot_picture": "lab.inspector.views",
     "psnr": "video",
     "sample_clip": "lab.sample",
+    "trace": "lab.inspector.tracing",
     "training_pairs": "lab.pairs",
 }
 __all__ = list(_HOMES)
@@ -57,6 +62,11 @@ if TYPE_CHECKING:
     from .hook.step import Step as Step
     from .lab.filtering import filter_video as filter_video
     from .lab.compare import compare as compare
+    from .lab.inspector.arrays import decode_arrays as decode_arrays
+    from .lab.inspector.page import inspect as inspect
+    from .lab.inspector.tracing import trace as trace
+    from .lab.inspector.views import plot_bits as plot_bits
+    from .lab.inspector.views import plot_picture as plot_picture
     from .lab.pairs import training_pairs as training_pairs
     from .lab.sample import sample_clip as sample_clip
     from .picture import Picture as Picture

@@ -23,6 +23,8 @@ COMMANDS = [
     "decode",
     "filter",
     "filters",
+    "inspect",
+    "trace",
 ]
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})

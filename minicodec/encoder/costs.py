@@ -9,7 +9,11 @@ from .tune import T
 
 # An error in a reference picture is copied into the pictures after it, so there it is worth more bits
 # than the usual λ allows; most of all in an I picture.
-P_LAGRANGIAN_SCALE, I_LAGRANGIAN_SCALE = T("lp", 0.8), T("li", 0.5)
+P_LAGRANGIAN_SCALE, I_LAGRANGIAN_SCALE = T("lp", 1.0), T("li", 0.5)
+
+# Chroma has few samples, so plain squared error would starve it. This weight gives it about x264's share.
+CHROMA_WEIGHT = T("cw", 2.0)
+ERROR_GAIN = np.repeat(np.float32([1, CHROMA_WEIGHT**0.5]), [256, 128])  # for each of a macroblock's samples
 
 # What coding a coefficient of x quantiser steps takes: about LEVEL_BITS + LEVEL_SLOPE·x bits.
 LEVEL_BITS, LEVEL_SLOPE = T("a", 4.5), T("b", 1.5)
@@ -60,6 +64,6 @@ def sum_last_axis(values: Array) -> Array:
 
 
 def squared_error(differences: Array) -> Array:
-    """(M,) from (M, ...)."""
-    flat = differences.reshape(len(differences), -1).astype(np.float32)
+    """(M,) from (M, 24, 16), with chroma weighted."""
+    flat = differences.reshape(-1, 384) * ERROR_GAIN
     return np.vecdot(flat, flat)

@@ -13,7 +13,7 @@ from ..bitstream.cavlc_writer import MAX_LEVEL, count_bits
 from ..bitstream.tables import CHROMA_DC_COLUMN, ZIGZAG
 from ..picture import Array
 from ..tools.quantisation import STEPS, quantise
-from .costs import Costs, sum_last_axis
+from .costs import ERROR_GAIN, Costs, sum_last_axis
 from .tune import T
 
 INTRA_ROUNDING, INTER_ROUNDING = T("ri", 0.38), T("rp", 0.25)
@@ -32,8 +32,9 @@ class Layout:
         self.sizes = np.array([len(each.places) for each in lists])
         self.places = np.array([each.places + each.places[:1] * (16 - len(each.places)) for each in lists])
         self.in_part = self.places - 16 * blocks.start
-        self.is_place = (np.arange(16) < self.sizes[:, None]).astype(np.float32)
-        self.back = np.flatnonzero(self.is_place)[np.argsort(self.in_part[self.is_place > 0])]
+        is_place = np.arange(16) < self.sizes[:, None]
+        self.gains = ERROR_GAIN[self.places] * is_place  # zero in the padding of short lists
+        self.back = np.flatnonzero(is_place)[np.argsort(self.in_part[is_place])]
         # The neighbouring macroblocks are not decided yet, so the far side of this one stands in for them.
         list_of = {each.block: number for number, each in enumerate(lists) if not each.is_dc}
         self.left = np.array([list_of[each.left % 24] for each in lists])
@@ -65,8 +66,8 @@ class LevelChooser:
     def macroblocks(self, coefficients: Array, layout: Layout) -> Chosen:
         """Levels for the (M, blocks, 16) coefficients of M macroblocks, and each macroblock's cost."""
         count = len(coefficients)
-        lists = coefficients.reshape(count, -1).take(layout.in_part, axis=1) * layout.is_place
-        steps = self.steps[layout.places]
+        lists = coefficients.reshape(count, -1).take(layout.in_part, axis=1) * layout.gains
+        steps = (self.steps * ERROR_GAIN)[layout.places]
         rounding = INTER_ROUNDING if layout is INTER else INTRA_ROUNDING
         levels = _quantise(lists, steps, ROUNDING_BEFORE_LOWERING if self.passes else rounding)
         counts = _counts(levels)
@@ -129,7 +130,7 @@ class LevelChooser:
             gain = self.bit * (bits[owner] - trial_bits) - harm[trial, place]
             best = np.zeros(len(levels))
             np.maximum.at(best, owner, gain)
-            pays = (gain > 0) & (gain >= T("share", 0.5) * best[owner])
+            pays = (gain > 0) & (gain >= T("share", 0.99) * best[owner])
             levels[owner[pays], place[pays]] -= sign[pays]
             rows = np.flatnonzero(best)
             bits[rows] = count_bits(levels[rows], sizes[rows], columns[rows])

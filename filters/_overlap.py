@@ -1,0 +1,91 @@
+"""Three predictions that H.264 cannot make, from the vectors that it sends anyway.
+
+A decoder can fetch each block again with a sharper interpolation filter; let the blocks overlap and
+fade into each other; and follow the vectors one picture further back. None is always better than the
+standard's prediction, so `learned` gets all three as hints. Sample values here are in 16ths.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from minicodec import Context
+
+from ._samples import join_blocks, per_sample, round_shift
+
+# HEVC's luma interpolation filter for each quarter-sample position, in 64ths.
+TAPS = [
+    [0, 0, 0, 64, 0, 0, 0, 0],
+    [-1, 4, -10, 58, 17, -5, 1, 0],
+    [-1, 4, -11, 40, 40, -11, 4, -1],
+    [0, 1, -5, 17, 58, -10, 4, -1],
+]
+# (4, 16, 23): the same as matrices, from a row of 23 samples to 16 places between them.
+INTERPOLATE = np.array([[np.pad(taps, (i, 15 - i)) for i in range(16)] for taps in TAPS], np.float32)
+# A window reaches 4 samples past its 8×8 block. The weights of the two windows over a sample sum to 16.
+FADE = np.array([1, 2, 4, 6, 10, 12, 14, 15, 15, 14, 12, 10, 6, 4, 2, 1], np.int32)
+
+
+class Motion(NamedTuple):
+    """Where each 8×8 block of a picture comes from."""
+
+    references: NDArray  # (pictures, height, width) luma, the latest first
+    index: NDArray  # (rows, columns) into those; negative where a block comes from nowhere
+    vectors: NDArray  # (rows, columns, 2) x and y in quarter samples
+
+    def windows(self) -> NDArray:
+        """(rows, columns, 16, 16): each block and its surroundings, fetched from its reference."""
+        height, width = self.references.shape[1:]
+        margin = 23  # a window further out than this sees only the border's samples too
+        padded = np.pad(self.references, ((0, 0), (margin, margin), (margin, margin)), "edge")
+        (rows, columns), (x, y) = np.indices(self.index.shape), np.moveaxis(self.vectors, 2, 0)
+        top = (8 * rows + (y >> 2) - 7).clip(-margin, height) + margin
+        left = (8 * columns + (x >> 2) - 7).clip(-margin, width) + margin
+        samples = sliding_window_view(padded, (23, 23), (1, 2))[self.index, top, left].astype(np.float32)
+        moved = INTERPOLATE[y & 3] @ samples @ INTERPOLATE[x & 3].mT  # exact, since 255 · 112² < 2²⁴
+        return round_shift(moved.astype(np.int32), 8)
+
+    def followed_by(self, earlier: "Motion") -> "Motion":
+        """Onwards from the latest reference, by that picture's own motion."""
+        rows, columns = np.indices(self.index.shape)
+        steps = round_shift(self.vectors, 5)  # in blocks
+        landing = (rows + steps[..., 1]).clip(0, rows.max()), (columns + steps[..., 0]).clip(0, columns.max())
+        index = np.where(self.index == 0, earlier.index[landing], -1)
+        return Motion(earlier.references, index, self.vectors + earlier.vectors[landing])
+
+
+def motion_of(context: Context) -> Motion | None:
+    """Each 8×8 block takes the motion of its top left corner. None in an intra picture."""
+    if context.picture_type == "I" or not context.references:
+        return None
+    coded = context.coded
+    index = coded.grid(coded.motion[..., 2])[::2, ::2].clip(-1, len(context.references) - 1)
+    used = context.references[: max(0, index.max()) + 1]
+    return Motion(np.array([picture.y for picture in used], np.uint8), index, context.vectors[::2, ::2])
+
+
+def overlap(windows: NDArray, counts: NDArray, own: NDArray) -> NDArray:
+    """How far the windows of the blocks that count, faded into each other, lie from the plane `own`."""
+    height, width = own.shape
+    around = sliding_window_view(np.pad(own, 4, "edge"), (16, 16))[::8, ::8]
+    faded = (windows - around) * np.outer(FADE, FADE) * counts[..., None, None]
+    total = np.zeros((height + 8, width + 8), np.int32)
+    for top, left in (0, 0), (0, 8), (8, 0), (8, 8):
+        total[top : top + height, left : left + width] += join_blocks(faded[..., top : top + 8, left : left + 8])
+    return round_shift(total[4:-4, 4:-4], 8)
+
+
+def hints(prediction: NDArray, motion: Motion | None, earlier: Motion | None) -> list[NDArray]:
+    """The sharper prediction less the standard's; the overlapped and the older one less the sharper."""
+    nothing = np.zeros_like(prediction)
+    if motion is None:
+        return [nothing] * 3
+    windows, is_inter = motion.windows(), motion.index >= 0
+    sharper = np.where(per_sample(is_inter, 8), join_blocks(windows[..., 4:12, 4:12]), 16 * prediction)
+    older = nothing
+    if earlier is not None and earlier.index.shape == motion.index.shape:
+        further = motion.followed_by(earlier)
+        older = overlap(further.windows(), further.index >= 0, sharper)
+    return [sharper - 16 * prediction, overlap(windows, is_inter, sharper), older]

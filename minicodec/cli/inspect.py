@@ -1,0 +1,30 @@
+"""minicodec inspect"""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from . import options as o
+from .decode import DAMAGED
+
+
+def inspect(
+    stream: Annotated[str, Argument(metavar="STREAM", help="H.264: raw, or in MP4, MKV or TS.")],
+    output: Annotated[str, Option("--output", "-o", metavar="PAGE.html", help="The page to write.")],
+    original: Annotated[
+        str | None, Option(metavar="CLIP", help="The clip that was encoded: adds errors and PSNRs.")
+    ] = None,
+    frames: o.Frames = None,
+    plugin: o.Plugin = None,
+    as_json: o.Json = False,
+) -> None:
+    """Write a web page that shows each stage of each picture, and each macroblock's story."""
+    from ..lab.inspector import page
+
+    o.check_stdout_is_free(as_json, output)
+    result = page.inspect(stream, output, original=original, frames=frames, plugin=plugin, progress=True)
+    summary = f"{result.frames} pictures, {result.bytes / 1e6:.1f} MB. Open the page in a browser."
+    o.print_result(asdict(result), summary, as_json, output)
+    if result.damage:
+        raise Exit(DAMAGED)

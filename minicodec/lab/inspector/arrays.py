@@ -1,0 +1,57 @@
+"""`decode_arrays`: what the inspector draws, as plain numpy arrays."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...api import FileName, decode_steps
+from ...decoder.loop import Damage
+from ...hook.registry import Spec
+from ...hook.step import Step
+from ...picture import Array
+from .anatomy import spent_bits
+from .tracing import Recorder
+
+
+def decode_arrays(
+    stream: FileName | bytes,
+    *,
+    frames: int | None = None,
+    plugin: Spec = None,
+    damage: list[Damage] | None = None,
+) -> Iterator[dict[str, Array]]:
+    """Yield each picture's types, vectors, levels, prediction, residual and so on, in the order shown.
+
+    All arrays lie like the coded picture, and `np.savez(name, **arrays)` stores them. docs/inspector.md
+    lists the keys. The arguments are those of `decode_steps`.
+    """
+    recorder = Recorder()
+    steps = decode_steps(stream, plugin=plugin, frames=frames, damage=damage, trace=recorder)
+
+    def arrays_of(step: Step) -> dict[str, Array]:
+        recorder.take(step)
+        return _arrays(step)
+
+    return map(arrays_of, steps)
+
+
+def _arrays(step: Step) -> dict[str, Array]:
+    coded, context, (rows, columns) = step.coded, step.context, step.visible
+    u_levels, v_levels = coded.grid(coded.levels[:, 16:20]), coded.grid(coded.levels[:, 20:])
+    arrays = {
+        "number": np.array(step.number),
+        "visible": np.array([rows.start, rows.stop, columns.start, columns.stop]),
+        "mb_types": context.mb_types,
+        "qp": context.qp,
+        "bits": spent_bits(step).reshape(*coded.shape, 3),
+        "intra_modes": context.intra_modes,
+        "vectors": context.vectors,
+        "references": coded.grid(coded.reference),
+        "strengths": context.strengths,
+    }
+    for plane, levels in zip("yuv", (context.levels, u_levels, v_levels)):
+        arrays[f"levels_{plane}"] = levels.reshape(*levels.shape[:2], 4, 4)
+        for stage in ("prediction", "residual", "unfiltered", "output"):
+            arrays[f"{stage}_{plane}"] = getattr(getattr(step, stage), plane)
+    # Copies, since later pictures predict from some of these.
+    return {name: array.copy() for name, array in arrays.items()}

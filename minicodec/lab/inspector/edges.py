@@ -1,0 +1,139 @@
+"""What the standard deblocker did on each block edge, and why (8.7)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from minicodec.filters._deblock_edges import ALPHA, BETA, TC0, BlockEdges, block_edges
+from minicodec.filters._deblock_fast import deblock
+from minicodec.filters._deblock_plain import Line, deblock_plainly
+
+from ...hook.step import Step
+from ...picture import Array, Picture
+from .anatomy import stages
+
+# An edge's samples depend on the edges filtered before it, but on none further than this many macroblocks.
+REACH = 2
+
+REASONS = (
+    "the picture's border",
+    "the slice header switches the deblocker off here",
+    "a macroblock edge beside an intra macroblock",
+    "an edge inside an intra macroblock",
+    "both blocks have levels",
+    "block p has levels",
+    "block q has levels",
+    "the blocks come from different pictures",
+    "the vectors differ by a whole sample or more",
+    "edges=all lifts Bs 0 to 1",
+    "no levels, the same reference, and vectors less than a sample apart",
+)
+
+
+class Deblocking(NamedTuple):
+    """One run of the standard deblocker."""
+
+    name: str | None  # of its stage; None if it never ran, and `edges` is only what it would have used
+    before: Picture
+    edges: BlockEdges
+
+
+def deblockings(step: Step) -> list[Deblocking]:
+    found = []
+    inputs = list(stages(step).values())[1:]
+    for run, before in zip(step.loop + step.post, inputs):
+        if run.name.partition("#")[0] != "deblock":
+            continue
+        # A step does not keep its filters' options, so see which edges give this output. A user's own
+        # filter of the same name matches with neither.
+        offsets = run.message if isinstance(run.message, tuple) and len(run.message) == 2 else None
+        for every_edge in (False, True):
+            edges = block_edges(step.context, offsets, every_edge)
+            if deblock(before, edges) == run.picture:
+                found.append(Deblocking(run.name, before, edges))
+                break
+    return found or [Deblocking(None, step.unfiltered, block_edges(step.context, (0, 0)))]
+
+
+def reasons(step: Step, used: Array) -> Array:
+    """(2, H/4, W/4): for each edge with the Bs `used`, the first of REASONS that holds."""
+    strengths = step.context.strengths
+
+    def sides(by_block: Array) -> tuple[Array, Array]:
+        """Block p lies left of or above the edge, and block q after it."""
+        return np.array([np.roll(by_block, 1, axis=1), np.roll(by_block, 1, axis=0)]), by_block
+
+    p_has_levels, q_has_levels = sides(step.context.coded_blocks)
+    p_reference, q_reference = sides(step.coded.grid(step.coded.reference))
+    holds = [
+        np.indices(used.shape[1:])[::-1] == 0,
+        used < strengths,
+        used == 4,
+        used == 3,
+        p_has_levels & q_has_levels,
+        p_has_levels,
+        q_has_levels,
+        p_reference != q_reference,
+        strengths == 1,
+        used == 1,
+    ]
+    return np.select(holds, list(range(len(holds))), len(holds))
+
+
+def thresholds(edges: BlockEdges) -> Array:
+    """(3, 2, 2, H/4, W/4): α, β and tC0, for luma and chroma, for left and top edges."""
+    tc0_by_strength = np.pad(TC0, ((1, 1), (0, 0)))  # Bs 0 and 4 have none
+    return np.array([ALPHA[edges.index_a], BETA[edges.index_b], tc0_by_strength[edges.strengths, edges.index_a]])
+
+
+def verdict(line: Line) -> str:
+    """Which of the tests of 8.7.2.2 stopped the filter, or which filter ran."""
+    p1, p0, q0, q1 = line.before[2:6]
+    if line.strength == 0:
+        return "Bs is 0"
+    if abs(p0 - q0) >= line.alpha:
+        return "|p0 − q0| ≥ α"
+    if abs(p1 - p0) >= line.beta:
+        return "|p1 − p0| ≥ β"
+    if abs(q1 - q0) >= line.beta:
+        return "|q1 − q0| ≥ β"
+    return "strong filter" if line.strength == 4 else "normal filter"
+
+
+def macroblock_edges(step: Step, deblocking: Deblocking, column: int, row: int) -> list[dict[str, Any]]:
+    """The left and top edges of a macroblock's blocks, in the order filtered, each with its lines of samples.
+
+    The plain deblocker is slow, so it runs only on the macroblocks within REACH.
+    """
+    top, left = max(row - REACH, 0), max(column - REACH, 0)
+
+    def near(size: int) -> tuple[slice, slice]:
+        return slice(size * top, size * (row + 1)), slice(size * left, size * (column + REACH + 1))
+
+    lines: list[Line] = []
+    nearby_edges = BlockEdges(*(values[(..., *near(4))] for values in deblocking.edges))
+    deblock_plainly(deblocking.before.crop(near(16)), nearby_edges, lines.append)
+
+    why = reasons(step, deblocking.edges.strengths)
+    edges: dict[tuple[int, ...], dict[str, Any]] = {}
+    for line in lines:
+        size = 8 if line.plane else 16
+        x, y = line.x + size * left, line.y + size * top
+        if (x // size, y // size) != (column, row):
+            continue
+        place = int(line.is_top_edge), 4 * y // size, 4 * x // size
+        facts = {
+            "plane": "YUV"[line.plane],
+            "side": "top" if line.is_top_edge else "left",
+            "x": x,
+            "y": y,
+            "bs": line.strength,
+            "reason": REASONS[why[place]],
+            "alpha": line.alpha,
+            "beta": line.beta,
+            "tc0": line.tc0,
+            "lines": [],
+        }
+        edge = edges.setdefault((line.plane, *place), facts)
+        if deblocking.name:
+            edge["lines"].append({"before": line.before, "after": line.after, "verdict": verdict(line)})
+    return list(edges.values())

@@ -1,0 +1,227 @@
+"""`inspect`: one HTML file that holds the viewer, and each picture's data packed by itself."""
+
+import base64
+import json
+import os
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...api import FileName, decode_steps
+from ...coded import MbType
+from ...decoder.loop import Damage
+from ...errors import MinicodecError, notice
+from ...hook.registry import Spec
+from ...hook.step import Step
+from ...picture import Array, Picture
+from ...progress import progress_bar
+from ...tools.intra import CHROMA_MODES
+from ...tools.transform import scale_levels
+from ...video import Video, atomic_output, open_video, psnr, raw
+from ...video.inputs import display_name
+from . import anatomy, edges
+from .story import BLOCK_NAMES, LIST_PLACES
+from .text import value_text
+from .tracing import PictureTrace, Recorder
+from .units import KINDS, Element, macroblock_elements
+
+MAX_PICTURES = 100
+MAX_MACROBLOCKS = 40_000  # in all of a page's pictures: 100 of CIF, 11 of 720p, 4 of 1080p
+MAX_BITS_SHOWN = 4096  # of one element, such as another encoder's SEI
+SCRIPTS = ("data.js", "deblock.js", "widgets.js", "story.js", "summary.js", "viewer.js", "main.js")
+
+
+@dataclass
+class InspectResult:
+    frames: int  # on the page
+    bytes: int
+    is_cut: bool  # the stream goes on, past the page's limit
+    damage: list[Damage]
+
+
+def inspect(
+    stream: FileName | bytes,
+    output: FileName,
+    *,
+    original: Any = None,
+    frames: int | None = None,
+    plugin: Spec = None,
+    progress: bool = False,
+) -> InspectResult:
+    """Write a web page that shows every stage of each picture, and each macroblock's story.
+
+    `original` is the clip that was encoded, in any form that `encode` takes; it adds errors and PSNRs.
+    """
+    if Path(output).suffix.lower() not in ("", ".html", ".htm"):
+        raise MinicodecError(f"The inspector writes a web page, and {output} is not named as one. End it in .html.")
+    damage: list[Damage] = []
+    recorder = Recorder()
+    steps = decode_steps(stream, plugin=plugin, frames=frames, damage=damage, trace=recorder)
+    summaries: list[dict[str, Any]] = []
+    macroblocks, originals, is_cut = 0, None, False
+    with atomic_output(output, [stream, original]) as file, progress_bar("Inspecting", frames, progress) as advance:
+        top, bottom = _read("page.html").replace("/* style */", _read("page.css")).split("<!-- data -->")
+        size = file.write(top.encode())
+        for step in steps:
+            macroblocks += len(step.coded.mb_type)
+            if is_cut := len(summaries) == MAX_PICTURES or macroblocks > MAX_MACROBLOCKS:
+                break
+            # After damage there is no telling which picture of the original this one is.
+            if original is not None and not (damage and step.number >= damage[0].after):
+                originals = originals or _originals(original, step)
+                step.original = anatomy.padded_like(step, next(originals))
+            picture = recorder.take(step)
+            size += file.write(_script("picture", "application/octet-stream", _pack(*_details(picture, step))))
+            summaries.append(_summary(step))
+            advance()
+        if not summaries:
+            raise MinicodecError(
+                f"These pictures have {macroblocks} macroblocks, past the inspector's limit of {MAX_MACROBLOCKS}. "
+                "Use `minicodec trace`, or code the video at a smaller size."
+            )
+        notes = [str(each) for each in damage]
+        if is_cut:
+            notes.append(
+                f"The page holds the first {len(summaries)} pictures: its limit is {MAX_PICTURES} pictures "
+                f"and {MAX_MACROBLOCKS} macroblocks. `minicodec trace --frame N` reaches the rest."
+            )
+        name = display_name(stream) if isinstance(stream, str | os.PathLike) else "stream"
+        index = json.dumps({"name": name, "notes": notes, "pictures": summaries, **_LEGEND})
+        size += file.write(_script("index", "application/json", index.replace("<", "\\u003c")))
+        size += file.write(bottom.replace("/* script */", "\n".join(map(_read, SCRIPTS))).encode())
+    for note in notes:
+        notice(note)
+    return InspectResult(len(summaries), size, is_cut, damage)
+
+
+def _read(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text("utf-8")
+
+
+def _script(role: str, media_type: str, text: str) -> bytes:
+    return f'<script class="{role}" type="{media_type}">{text}</script>\n'.encode()
+
+
+def _originals(source: Any, first: Step) -> Iterator[Picture]:
+    is_raw = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in raw.SUFFIXES
+    video: Video = open_video(source, size=(first.format.width, first.format.height) if is_raw else None)
+    count = 0
+    for picture in video:
+        count += 1
+        yield picture
+    raise MinicodecError(f"{video.name} ends after {count} pictures, before the stream does. Give --frames {count}.")
+
+
+_LEGEND = {
+    "types": [each.name for each in MbType],
+    "typeColours": anatomy.TYPE_COLOURS,
+    "kinds": KINDS,
+    "kindColours": anatomy.KIND_COLOURS,
+    "strengthColours": anatomy.STRENGTH_COLOURS,
+    "directions": anatomy.DIRECTIONS,
+    "chromaModes": CHROMA_MODES,
+    "reasons": edges.REASONS,
+    "blockNames": BLOCK_NAMES,
+    "listPlaces": LIST_PLACES,
+}
+
+
+def _summary(step: Step) -> dict[str, Any]:
+    """What the page needs of every picture at once."""
+    psnrs = {}
+    if step.original:
+        original = step.original.y[step.visible]
+        psnrs = {name: psnr(original, stage.y[step.visible]) for name, stage in anatomy.stages(step).items()}
+    return {
+        "number": step.number,
+        "type": "IDR" if step.is_idr else step.coded.type,
+        "qp": step.context.mean_qp,
+        "bits": list(anatomy.bits_by_kind(step).values()),
+        "psnr": list(psnrs.values()),
+    }
+
+
+def _details(picture: PictureTrace, step: Step) -> tuple[dict[str, Any], dict[str, Array]]:
+    """One picture's facts and arrays. Each stage is stored as its change from the last, which packs well."""
+    coded, (rows, columns) = step.coded, step.visible
+    addresses = np.arange(len(coded.mb_type))
+    samples = np.array([stage.flatten(np.int16) for stage in anatomy.stages(step).values()])
+    deblockings = edges.deblockings(step)
+    words, element_arrays = _dictionary(macroblock_elements(picture.units))
+    arrays = {
+        "predictionSteps": np.diff(samples[0], prepend=0),
+        "residual": step.residual.flatten(np.int16),
+        "filterChanges": np.diff(samples[1:], axis=0),
+        "type": coded.mb_type,
+        "qp": coded.qp,
+        "chromaMode": coded.chroma_mode,
+        "bits": anatomy.spent_bits(step).sum(axis=1),
+        "levels": coded.levels,
+        "scale": anatomy.scale_factors(coded),
+        "scaledDc": scale_levels(coded, addresses)[..., 0],
+        "strengths": np.array([each.edges.strengths for each in deblockings]),
+        "reasons": np.array([edges.reasons(step, each.edges.strengths) for each in deblockings]),
+        "thresholds": np.array([edges.thresholds(each.edges) for each in deblockings]),
+        **element_arrays,
+    }
+    if step.original:
+        arrays["error"] = samples[1] - step.original.flatten(np.int16)
+    filters = anatomy.filter_facts(step)
+    for each in filters:
+        each["reports"] = [[name, anatomy.brief(value)] for name, value in each["reports"].items()]
+    facts = {
+        "shape": coded.shape,
+        "visible": [columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start],
+        "fullRange": step.format.full_range,
+        "parts": [anatomy.parts(coded, address) for address in addresses.tolist()],
+        "filters": filters,
+        "deblockings": [each.name for each in deblockings],
+        "words": words,
+        "units": [
+            {"name": unit.name, "bytes": unit.bytes, "isLost": unit.is_lost, "headers": _headers(unit.elements)}
+            for unit in picture.units
+        ],
+    }
+    return facts, arrays
+
+
+def _headers(elements: list[Element]) -> list[dict[str, Any]]:
+    """Values go as text, since JavaScript's numbers are too short for a UUID."""
+    return [
+        {"position": position, "bits": bits[:MAX_BITS_SHOWN], "name": name, "value": value_text(value)}
+        for position, bits, name, value, macroblock, _ in elements
+        if macroblock is None
+    ]
+
+
+def _dictionary(elements: list[Element]) -> tuple[list[Any], dict[str, Array]]:
+    """A picture has many elements but few distinct ones, so each becomes a number in a list of words."""
+    words: dict[tuple[str, str, str, int], int] = {}
+    lists = {name: number for number, name in enumerate([None, *LIST_PLACES])}
+    rows, end = [], 0
+    for each in elements:
+        word = words.setdefault((each.name, each.bits, value_text(each.value), each.kind), len(words))
+        rows.append((word, each.macroblock, lists[each.block], each.position - end))
+        end = each.position + len(each.bits)
+    return list(words), dict(zip(("word", "wordOwner", "wordList", "wordGap"), np.array(rows).T))
+
+
+def _pack(facts: dict[str, Any], arrays: dict[str, Array]) -> str:
+    """Base 64 of the deflated: a line of JSON, then each array's low bytes, its next bytes and so on.
+
+    Signs are folded into the lowest bit, so small numbers of either sign have only zeros for high bytes.
+    """
+    layout, planes = [], []
+    for name, array in arrays.items():
+        values = array.ravel().astype(np.int32)
+        folded = (values << 1 ^ values >> 31).astype("<u4")
+        width = (int(folded.max(initial=0)).bit_length() + 7) // 8
+        layout.append((name, values.size, width))
+        planes.append(folded.view(np.uint8).reshape(-1, 4).T[:width].tobytes())
+    head = json.dumps({**facts, "layout": layout}, separators=(",", ":")).encode()
+    return base64.b64encode(zlib.compress(b"".join([head, b"\n", *planes]))).decode()

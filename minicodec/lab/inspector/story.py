@@ -1,0 +1,77 @@
+"""One macroblock from its bits to its samples, as plain data. story.js tells the same story on the page."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ...bitstream.residual import LISTS_SENT
+from ...coded import MbType
+from ...errors import MinicodecError
+from ...hook.step import Step
+from ...picture import Picture
+from ...tools.intra import CHROMA_MODES
+from ...tools.layout import to_blocks
+from ...tools.transform import scale_levels
+from .anatomy import parts, scale_factors, stages
+from .edges import deblockings, macroblock_edges
+from .units import Unit, macroblock_elements
+
+BLOCK_NAMES = [f"{plane}{block}" for plane, count in (("Y", 16), ("U", 4), ("V", 4)) for block in range(count)]
+
+# For each list that CAVLC may send: where its levels lie among the macroblock's 384, in zig-zag order.
+LIST_PLACES = {each.name: each.places for by_pattern in LISTS_SENT for each in by_pattern[-1]}
+
+
+def tell_story(step: Step, units: list[Unit], column: int, row: int) -> dict[str, Any]:
+    coded = step.coded
+    rows, columns = coded.shape
+    if column >= columns or row >= rows:
+        raise MinicodecError(
+            f"There is no macroblock {column},{row}. --mb counts macroblocks and not samples: "
+            f"give X from 0 to {columns - 1} and Y from 0 to {rows - 1}."
+        )
+    address = row * columns + column
+    mb_type = MbType(coded.mb_type[address])
+    elements = [each for each in macroblock_elements(units) if each.macroblock == address]
+    window = slice(16 * row, 16 * row + 16), slice(16 * column, 16 * column + 16)
+
+    def samples(picture: Picture) -> dict[str, Any]:
+        return {name: plane.tolist() for name, plane in zip("yuv", picture.crop(window).planes)}
+
+    by_block = {
+        "levels": coded.levels[address],
+        "scale": scale_factors(coded)[address],
+        "scaled": scale_levels(coded, np.array([address]))[0],
+        "residual": to_blocks(step.residual.crop(window))[0],
+        "prediction": to_blocks(step.prediction.crop(window))[0],
+        "unfiltered": to_blocks(step.unfiltered.crop(window))[0],
+    }
+    return {
+        "x": column,
+        "y": row,
+        "address": address,
+        "type": mb_type.name,
+        "qp": int(coded.qp[address]),
+        "bits": sum(len(each.bits) for each in elements),
+        "parts": [part._asdict() for part in parts(coded, address)],
+        "chroma_mode": CHROMA_MODES[coded.chroma_mode[address]] if mb_type < MbType.I_PCM else None,
+        "syntax": [each._asdict() for each in elements if not each.block],
+        "lists": [
+            {
+                "name": name,
+                "levels": coded.levels[address].take(LIST_PLACES[name]).tolist(),
+                "words": [each._asdict() for each in words],
+            }
+            for name, words in groupby(elements, lambda each: each.block)
+            if name
+        ],
+        "blocks": [
+            {"name": name} | {key: values[block].reshape(4, 4).tolist() for key, values in by_block.items()}
+            for block, name in enumerate(BLOCK_NAMES if mb_type != MbType.I_PCM else [])
+        ],
+        "deblocking": [
+            {"filter": each.name, "edges": macroblock_edges(step, each, column, row)} for each in deblockings(step)
+        ],
+        "samples": {name: samples(picture) for name, picture in stages(step).items()},
+    }
