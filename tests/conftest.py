@@ -30,3 +30,11 @@ def cli(tmp_path):
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=text, **options)
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """No test reads or writes the user's cache of studies."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MINICODEC_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield

@@ -21,6 +21,7 @@ from ..errors import FilterError, MinicodecError
 COMMANDS = [
     "encode",
     "decode",
+    "compare",
     "filter",
     "filters",
     "inspect",
@@ -29,7 +30,8 @@ COMMANDS = [
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 for _name in COMMANDS:
-    app.command(_name)(getattr(importlib.import_module(f".{_name}", __name__), _name))
+    _module = importlib.import_module(f".{_name}", __name__)
+    app.command(_name, cls=getattr(_module, "Command", None))(getattr(_module, _name))
 
 
 @app.callback(invoke_without_command=True)
