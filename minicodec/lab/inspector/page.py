@@ -33,7 +33,7 @@ from .units import KINDS, Element, macroblock_elements
 MAX_PICTURES = 100
 MAX_MACROBLOCKS = 40_000  # in all of a page's pictures: 100 of CIF, 11 of 720p, 4 of 1080p
 MAX_BITS_SHOWN = 4096  # of one element, such as another encoder's SEI
-SCRIPTS = ("data.js", "deblock.js", "widgets.js", "story.js", "summary.js", "viewer.js", "main.js")
+SCRIPTS = ("data.js", "deblock.js", "widgets.js", "story.js", "summary.js", "overlays.js", "viewer.js", "main.js")
 
 
 @dataclass
