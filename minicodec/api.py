@@ -9,12 +9,14 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import islice
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .bitstream.reader import UnitTrace
-from .decoder.loop import Damage, Decoder
+from .decoder.damage import Damage
+from .decoder.loop import Decoder
 from .encoder.headers import with_level
 from .encoder.loop import Encoder
 from .encoder.settings import Settings
@@ -27,12 +29,11 @@ from .video import (
     Video,
     VideoWriter,
     check_outputs,
-    container_aspect,
-    container_fps,
     open_video,
     psnr,
     read_stream,
     stream_kind,
+    wrapping,
     write_stream,
 )
 
@@ -195,31 +196,32 @@ def decode_steps(
 ) -> Iterator[Step]:
     """Decode, and yield every stage of each picture, in the order shown. See `decode` for the arguments.
 
-    Damage is told as a notice, or else added to the list `damage`. `trace` is given each parsed NAL unit.
+    Damage is told as a notice, or else added to the list `damage`. `trace` is given each parsed NAL unit;
+    since it must account for every bit, even pictures that a container hides are then yielded.
     """
-    if frames is not None and frames < 1:
-        raise MinicodecError(f"--frames is {frames}. Give 1 or more.")
+    if frames is not None and (not isinstance(frames, Integral) or frames < 1):
+        raise MinicodecError(f"--frames is {frames!r}. Give a whole number from 1.")
+    if not isinstance(stream, str | os.PathLike | bytes | bytearray | memoryview):
+        raise MinicodecError(f"Give the stream as a file's name or as bytes, not as {type(stream).__name__}.")
     own_loop, own_post = (None if spec is None else resolve(spec) for spec in (loop, post))
-    decoder = Decoder(Plugins(plugin), own_loop, own_post, trace)
-    if damage is not None:
-        decoder.damage = damage
+    lost: list[Damage] = [] if damage is None else damage
+    decoder = Decoder(Plugins(plugin), own_loop, own_post, lost, trace)
     if loop is not None:
         notice("The loop filters are yours and not the stream's: where they differ, the pictures drift.")
 
     def steps() -> Iterator[Step]:
-        # A container's frame rate and aspect ratio outrank the stream's, as in players.
-        outer = {name: value for name, ask in _CONTAINER_FACTS.items() if (value := ask(stream))}
-        for step in islice(decoder.steps(read_stream(stream)), frames):
-            step.format = dataclasses.replace(step.format, **outer)
+        fps, aspect, hidden = wrapping(stream)
+        # After damage, there is no telling which of the container's pictures this is.
+        shown = (s for s in decoder.steps(read_stream(stream)) if trace or lost or s.number not in hidden)
+        for step in islice(shown, frames):
+            own = step.format  # the container's outranks it, as in players
+            step.format = dataclasses.replace(own, fps=fps or own.fps, aspect=aspect or own.aspect)
             yield step
         if damage is None:
-            for each in decoder.damage:
+            for each in lost:
                 notice(str(each))
 
     return steps()
-
-
-_CONTAINER_FACTS: dict[str, Callable[[Any], Any]] = {"fps": container_fps, "aspect": container_aspect}
 
 
 def decode(
@@ -251,7 +253,8 @@ def decode(
                 pictures.append(step.picture)
             count, first = count + 1, first or step.format
             advance()
+    if first is None:
+        raise MinicodecError("The container's edit list hides every picture. Cut the video again.")
     if damage:
-        notice(f"{damage[0]}{f' It is damaged in {len(damage)} places in all.' * (len(damage) > 1)}")
-    assert first is not None
+        notice(str(damage[0]) + f" It is damaged in {len(damage)} places in all." * (len(damage) > 1))
     return DecodeResult(count, first, damage, pictures)

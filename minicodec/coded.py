@@ -40,12 +40,12 @@ class CodedPicture:
 
     shape: tuple[int, int]  # rows and columns of macroblocks
     type: str  # "I", or "P" if any slice may predict from other pictures
-    constrained_intra: bool  # intra prediction may not read inter macroblocks
 
     mb_type: Integers  # (N,) an MbType
     slice_number: Integers  # (N,)
     qp: Integers  # (N,)
     chroma_qp_offset: Integers  # (N,)
+    constrained_intra: Integers  # (N,) 1 where intra prediction may not read inter macroblocks
 
     intra4_modes: Integers  # (N, 16) DC_MODE outside I_4x4 macroblocks
     intra16_mode: Integers  # (N,)
@@ -72,11 +72,11 @@ class CodedPicture:
         return cls(
             shape,
             picture_type,
-            constrained_intra=False,
             mb_type=full(MbType.I_4x4),
             slice_number=full(0),
             qp=full(qp),
             chroma_qp_offset=full(0),
+            constrained_intra=full(0),
             intra4_modes=full(DC_MODE, 16),
             intra16_mode=full(0),
             chroma_mode=full(0),

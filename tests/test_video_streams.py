@@ -11,7 +11,7 @@ from video_tools import ffmpeg_read, ffmpeg_write, pipe_in, x264_units
 
 from minicodec.errors import DamagedStream, MinicodecError
 from minicodec.picture import VideoFormat
-from minicodec.video import container_aspect, container_fps, read_stream, stream_kind, write_stream
+from minicodec.video import read_stream, stream_kind, wrapping, write_stream
 
 # User data that holds an escaped start code.
 SEI = b"\0\0\0\1\x06\x05\x14" + b"sixteen byte id." + b"\0\0\3\1!" + b"\x80"
@@ -40,7 +40,7 @@ def test_a_raw_stream_is_known_by_content_even_from_the_middle(tmp_path, monkeyp
     data = (STREAM * 2)[start:]
     (path := tmp_path / name).write_bytes(data)
     pipe_in(monkeypatch, data)
-    assert container_fps(path) is container_aspect(path) is container_fps("-") is None
+    assert wrapping(path) == wrapping("-") == (None, None, set())
     assert read(path) == read(data) == read("-") == data
 
 
@@ -51,7 +51,7 @@ def test_a_long_stream_comes_in_bounded_pieces():
 @pytest.mark.parametrize("suffix", ["mp4", "mov", "mkv", "ts", "flv", "avi"])
 def test_h264_comes_out_of_any_container(tmp_path, monkeypatch, suffix):
     path = ffmpeg_write(tmp_path / f"a.{suffix}", fps=30, options={"profile": "baseline"})
-    assert ffmpeg_read(read(path)) == ffmpeg_read(path) and container_fps(path) == 30
+    assert ffmpeg_read(read(path)) == ffmpeg_read(path) and wrapping(path).fps == 30
     pipe_in(monkeypatch, path.read_bytes())
     assert read("-") == read(path.read_bytes()) == read(path.rename(tmp_path / "misnamed.264"))
 
@@ -91,7 +91,7 @@ def test_a_container_keeps_every_unit_and_the_exact_rate(tmp_path, suffix, fps):
         assert [packet.is_keyframe for packet in container.demux() if packet.size] == [
             idr for _, idr in UNITS
         ]
-    assert container_fps(path) == fps
+    assert wrapping(path).fps == fps
 
 
 @pytest.mark.parametrize("count", [1, 6])
@@ -99,7 +99,7 @@ def test_an_mp4_has_its_index_first_and_its_sample_aspect(tmp_path, count):
     format = VideoFormat(64, 48, Fraction(30000, 1001), Fraction(128, 117))
     write_stream(path := tmp_path / "A.MP4", UNITS[:count], format)
     assert path.read_bytes().index(b"moov") < path.read_bytes().index(b"mdat")
-    assert (container_fps(path), container_aspect(path)) == (format.fps, format.aspect)
+    assert (wrapping(path).fps, wrapping(path).aspect) == (format.fps, format.aspect)
 
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])

@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from ..coded import DC_MODE, NO_REFERENCE, CodedPicture, MbType
+from ..coded import DC_MODE, NO_REFERENCE, CodedPicture, Integers, MbType
 from ..errors import DamagedStream
 from ..tools.intra import LEFT_CELLS, NO_MODE, TOP_CELLS
 from ..tools.layout import CODING_ORDER
@@ -74,37 +74,43 @@ class PictureParser:
 
     def finish(self) -> CodedPicture:
         macroblocks = [self.macroblocks[address] for address in range(len(self.macroblocks))]
-        headers, ppss, lists = zip(*self.slices)
-        coded = CodedPicture.blank(self.shape, "P" if any(header.is_p for header in headers) else "I")
-        coded.constrained_intra = bool(ppss[0].constrained_intra_pred_flag)
-        facts = np.array([(m.type, m.slice_number, m.qp, m.intra16_mode, m.chroma_mode) for m in macroblocks])
-        coded.mb_type[:], coded.slice_number[:], coded.qp[:], coded.intra16_mode[:], coded.chroma_mode[:] = (
-            facts.T
-        )
+        is_p = any(header.is_p for header, _, _ in self.slices)
+        coded = CodedPicture.blank(self.shape, "P" if is_p else "I")
+        facts = [(m.type, m.slice_number, m.qp, m.intra16_mode, m.chroma_mode) for m in macroblocks]
+        columns = np.array(facts, np.int32).T.copy()
+        coded.mb_type, coded.slice_number, coded.qp, coded.intra16_mode, coded.chroma_mode = columns
         coded.levels.ravel()[self.places] = self.values
         for address, macroblock in enumerate(macroblocks):
             if macroblock.type is MbType.I_4x4:
                 coded.intra4_modes[address] = macroblock.modes
             elif macroblock.type is MbType.P_8x8:
                 coded.sub_types[address] = macroblock.sub_types
-        if coded.type == "P":
-            numbers = chain.from_iterable(
-                chain.from_iterable(macroblock.motion for macroblock in macroblocks)
-            )
-            coded.motion = np.fromiter(numbers, np.int32, coded.motion.size).reshape(-1, 16, 3)
-            table = np.array([entries + [NO_REFERENCE] * (33 - len(entries)) for entries in lists], np.int32)
-            coded.reference = table[coded.slice_number[:, None], coded.motion[..., 2]]
-            if (coded.reference[~coded.is_intra] == NO_REFERENCE).any():
-                raise DamagedStream("a macroblock predicts from a picture that is missing")
-
-        controls = [
-            (h.disable_deblocking_filter_idc, 2 * h.slice_alpha_c0_offset_div2, 2 * h.slice_beta_offset_div2)
-            for h in headers
-        ]
-        by_macroblock = np.array(controls, np.int32)[coded.slice_number]
-        coded.deblock_idc, coded.deblock_offsets = by_macroblock[:, 0], by_macroblock[:, 1:]
-        coded.chroma_qp_offset[:] = np.array([pps.chroma_qp_index_offset for pps in ppss])[coded.slice_number]
+        if is_p:
+            self._add_motion(coded, macroblocks)
+        self._add_slice_controls(coded)
         return coded
+
+    def _add_motion(self, coded: CodedPicture, macroblocks: list[Macroblock]) -> None:
+        blocks = chain.from_iterable(macroblock.motion for macroblock in macroblocks)
+        coded.motion = np.fromiter(chain.from_iterable(blocks), np.int32, coded.motion.size).reshape(
+            -1, 16, 3
+        )
+        # Each slice's list has at most 32 entries. An intra block's index of -1 finds the padding after them.
+        lists = [entries + [NO_REFERENCE] * (33 - len(entries)) for _, _, entries in self.slices]
+        coded.reference = np.array(lists, np.int32)[coded.slice_number[:, None], coded.motion[..., 2]]
+        if (coded.reference[~coded.is_intra] == NO_REFERENCE).any():
+            raise DamagedStream("a macroblock predicts from a picture that is missing")
+
+    def _add_slice_controls(self, coded: CodedPicture) -> None:
+        def by_macroblock(by_slice: list) -> Integers:
+            return np.array(by_slice, np.int32)[coded.slice_number]
+
+        headers, ppss, _ = zip(*self.slices)
+        halves = [(header.slice_alpha_c0_offset_div2, header.slice_beta_offset_div2) for header in headers]
+        coded.deblock_offsets = 2 * by_macroblock(halves)
+        coded.deblock_idc = by_macroblock([header.disable_deblocking_filter_idc for header in headers])
+        coded.chroma_qp_offset = by_macroblock([pps.chroma_qp_index_offset for pps in ppss])
+        coded.constrained_intra = by_macroblock([pps.constrained_intra_pred_flag for pps in ppss])
 
 
 class _SliceParser:

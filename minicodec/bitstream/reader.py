@@ -10,6 +10,7 @@ from ..errors import DamagedStream
 from .nal import NalUnit
 
 ANY = 1 << 32
+_SHIFTS = np.arange(8, 0, -1, dtype=np.uint32)  # three bytes hold the window of each bit of the first
 
 
 class BitReader:
@@ -31,9 +32,8 @@ class BitReader:
         self.macroblock: int | None = None  # the address being read, for the trace
         self.block: str | None = None  # and the block of levels
         payload = data.rstrip(b"\0")
-        self.end = (
-            8 * len(payload) - (payload[-1] & -payload[-1]).bit_length() if payload else 0
-        )  # the stop bit
+        lowest_one = payload[-1] & -payload[-1] if payload else 0
+        self.end = 8 * len(payload) - lowest_one.bit_length()  # where the stop bit is
 
     def _take(self, count: int) -> int:
         start = self.position
@@ -103,9 +103,6 @@ class BitReader:
         self.u("rbsp_stop_one_bit")
         while self.position % 8:
             self.u("rbsp_alignment_zero_bit")
-
-
-_SHIFTS = np.arange(8, 0, -1, dtype=np.uint32)
 
 
 class Element(NamedTuple):

@@ -1,1 +1,1 @@
-"""The decoder. Start with loop.py; references.py and order.py can wait."""
+"""The decoder. Start with loop.py; references.py, order.py and damage.py can wait."""

@@ -12,7 +12,7 @@ from ..errors import DamagedStream
 from ..tools.inter import Reference
 
 
-@dataclass
+@dataclass(eq=False)
 class _ShortTerm:
     frame_num: int
     reference: Reference
@@ -39,9 +39,8 @@ class ReferenceStore:
             return
         missing = (frame_num - self.last_frame_num - 1) % self.sps.max_frame_num
         if missing and not (self.sps.gaps_in_frame_num_value_allowed_flag and self.references):
-            raise DamagedStream(
-                f"pictures are lost: frame_num jumps from {self.last_frame_num} to {frame_num}"
-            )
+            jump = f"frame_num jumps from {self.last_frame_num} to {frame_num}"
+            raise DamagedStream(f"pictures are lost: {jump}")
         for back in range(min(missing, 16), 0, -1):  # any earlier ones would slide out again
             stand_in = self.references[0]
             self.last_frame_num = (frame_num - back) % self.sps.max_frame_num
@@ -51,16 +50,14 @@ class ReferenceStore:
     def list_for(self, header: SliceHeader) -> list[int]:
         """A P slice's reference list as picture numbers (8.2.4.2.1), after its changes (8.2.4.3)."""
         length = header.num_ref_idx_l0_active_minus1 + 1
-        entries: list[_ShortTerm | Reference] = [
-            *self.short_term,
-            *map(self.long_term.__getitem__, sorted(self.long_term)),
-        ]
-        del entries[length:]
+        long_term = [self.long_term[index] for index in sorted(self.long_term)]
+        entries: list[_ShortTerm | Reference] = [*self.short_term, *long_term][:length]
         frame_num = header.frame_num
         for index, (idc, value) in enumerate(header.list_modifications):
-            if idc == 2:
-                moved: _ShortTerm | Reference | None = self.long_term.get(value)
-            else:
+            moved: _ShortTerm | Reference | None
+            if idc == 2:  # a long-term picture, by its index
+                moved = self.long_term.get(value)
+            else:  # a short-term one, by a step back (0) or forward (1) from the last one named
                 frame_num = (frame_num + (value + 1 if idc else -value - 1)) % self.sps.max_frame_num
                 moved = self._short_term(frame_num)
             if moved is None:
@@ -98,13 +95,11 @@ class ReferenceStore:
                     self.short_term.remove(entry)
                     if operation == 3:
                         self.long_term[arguments[1]] = entry.reference
-            case 2:
+            case 2:  # drop a long-term picture
                 self.long_term.pop(arguments[0], None)
-            case 4:
-                self.long_term = {
-                    index: kept for index, kept in self.long_term.items() if index < arguments[0]
-                }
-            case 5:
+            case 4:  # drop those from this index on
+                self.long_term = {i: kept for i, kept in self.long_term.items() if i < arguments[0]}
+            case 5:  # drop all
                 self.short_term, self.long_term = [], {}
-            case 6:
+            case 6:  # keep the current picture as long-term
                 self.long_term[arguments[0]] = current

@@ -174,8 +174,9 @@ class Edges:
     @classmethod
     def of(cls, coded: CodedPicture, addresses: Array) -> "Edges":
         neighbours = neighbour_addresses(coded)[addresses]
-        if coded.constrained_intra:
-            neighbours[~with_stand_in(coded.is_intra, False)[neighbours]] = MISSING
+        if coded.constrained_intra.any():  # a neighbour is in the same slice, so it has the same flag
+            is_barred = ~coded.is_intra & (coded.constrained_intra == 1)
+            neighbours[with_stand_in(is_barred, True)[neighbours]] = MISSING
         present = (neighbours != MISSING).view(np.uint8)
         samples, stride = block_positions(coded.shape)[addresses], 16 * coded.shape[1]
         origins = samples[..., 0]

@@ -4,7 +4,7 @@ from .atomic import atomic_output, check_outputs
 from .options import parse_fps, parse_size
 from .quality import LOSSLESS_PSNR, mse, psnr
 from .source import open_video
-from .streams import container_aspect, container_fps, read_stream
+from .streams import read_stream, wrapping
 from .video import Video
 from .writers import VideoWriter, stream_kind, write_stream
 
@@ -14,8 +14,6 @@ __all__ = [
     "VideoWriter",
     "atomic_output",
     "check_outputs",
-    "container_aspect",
-    "container_fps",
     "mse",
     "open_video",
     "parse_fps",
@@ -23,5 +21,6 @@ __all__ = [
     "psnr",
     "read_stream",
     "stream_kind",
+    "wrapping",
     "write_stream",
 ]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from ..errors import MinicodecError
 from . import raw, y4m
@@ -55,16 +55,21 @@ def read_stream(source: Source) -> Iterator[bytes]:
                 yield from _read(copy, display_name(source))
 
 
-def container_fps(source: Source) -> Fraction | None:
-    """The frame rate that the container gives; None for a raw stream or a pipe."""
-    with _contained(source) as stream:
-        return stream_fps(stream) if stream else None
+class Wrapping(NamedTuple):
+    """What a container says of the stream inside it."""
+
+    fps: Fraction | None = None
+    aspect: Fraction | None = None
+    hidden: frozenset[int] = frozenset()  # pictures, in decoding order, that an MP4's edit list cuts out
 
 
-def container_aspect(source: Source) -> Fraction | None:
-    """The sample aspect ratio that the container gives; None for a raw stream or a pipe."""
+def wrapping(source: Source) -> Wrapping:
+    """A raw stream has none, and that of a pipe cannot be read twice."""
     with _contained(source) as stream:
-        return (stream.sample_aspect_ratio or None) if stream else None
+        if not stream:
+            return Wrapping()
+        hidden = frozenset(number for number, entry in enumerate(stream.index_entries) if entry.is_discard)
+        return Wrapping(stream_fps(stream), stream.sample_aspect_ratio or None, hidden)
 
 
 @contextmanager
