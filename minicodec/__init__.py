@@ -33,11 +33,14 @@ _HOMES = {
     "decode": "api",
     "decode_arrays": "lab.inspector.arrays",
     "decode_steps": "api",
+    "demo": "lab.demo",
+    "effect": "lab.effect",
     "encode": "api",
     "encode_steps": "api",
     "filter_video": "lab.filtering",
     "inspect": "lab.inspector.page",
     "list_filters": "hook.registry",
+    "load_study": "lab.study",
     "open_video": "video",
     "plot_bits": "lab.inspector.views",
     "plot_picture": "lab.inspector.views",
@@ -60,8 +63,10 @@ if TYPE_CHECKING:
     from .hook.context import NotInContext as NotInContext
     from .hook.registry import list_filters as list_filters
     from .hook.step import Step as Step
-    from .lab.filtering import filter_video as filter_video
     from .lab.compare import compare as compare
+    from .lab.demo import demo as demo
+    from .lab.effect import effect as effect
+    from .lab.filtering import filter_video as filter_video
     from .lab.inspector.arrays import decode_arrays as decode_arrays
     from .lab.inspector.page import inspect as inspect
     from .lab.inspector.tracing import trace as trace
@@ -69,6 +74,7 @@ if TYPE_CHECKING:
     from .lab.inspector.views import plot_picture as plot_picture
     from .lab.pairs import training_pairs as training_pairs
     from .lab.sample import sample_clip as sample_clip
+    from .lab.study import load_study as load_study
     from .picture import Picture as Picture
     from .picture import VideoFormat as VideoFormat
     from .video import open_video as open_video

@@ -19,9 +19,11 @@ from ..errors import FilterError, MinicodecError
 
 # Each command is the function of its name in the module of its name.
 COMMANDS = [
+    "demo",
     "encode",
     "decode",
     "compare",
+    "effect",
     "filter",
     "filters",
     "inspect",

@@ -1,6 +1,5 @@
 """minicodec compare"""
 
-import json
 import sys
 from typing import Annotated, Any
 
@@ -60,8 +59,7 @@ def compare(
 
     options = o.encoder_options(locals()) | s.study_options(locals())
     study = compare(clips, filter, config=config or (), anchor=anchor, **options)
-    print(json.dumps(study.to_json())) if as_json else s.print_tables(study.tables())
-    s.tell_of_report(study, output)
+    s.print_study(study, as_json, output)
     for message, traceback in {row["error"]: row["traceback"] for row in study.failures}.items():
         print(traceback + message, file=sys.stderr)
     if study.failures:

@@ -1,5 +1,6 @@
 """What the commands that run a study share."""
 
+import json
 import os
 import sys
 from collections.abc import Iterable
@@ -37,6 +38,11 @@ def print_tables(tables: Iterable["Table"]) -> None:
             print(note, end="\n\n")
 
 
-def tell_of_report(study: "Study", folder: str | None) -> None:
+def print_study(study: "Study", as_json: bool, folder: str | None) -> None:
+    if as_json:
+        print(json.dumps(study.to_json()))
+    else:
+        print_tables(study.tables())
+        print(*study.summary(), sep="\n", flush=True)
     if folder is not None:
         print(f"The report is {os.path.join(folder, study.kind)}.html", file=sys.stderr)

@@ -6,15 +6,28 @@ import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ..encoder.settings import Settings
 from ..errors import MinicodecError
 from ..hook.registry import STANDARD_LOOP, Spec
 from ..video import LOSSLESS_PSNR, Video
+from ..video.inputs import FileName
 from .jobs import NOTHING, Cache, Failure, Job, Outcome, Recipe, Runner
 from .measure import QUALITIES
-from .plan import QPS, Qps, cached_delta, describe, settings_for
-from .study import FIGURES, Comparison, Folder, check_folder
+from .plan import QPS, Qps, cached_delta, describe, settings_for, stills_of
+from .report.folder import check_folder, study_names
+from .report.tables import Row
+from .study import Comparison
 
 ALL_EDGES = f"{STANDARD_LOOP}:edges=all"
+
+# A row's figures. Each delta is a BD-rate or a BD-PSNR, by one measure of quality.
+DELTAS = {
+    **{f"bd_rate_{name.removeprefix('psnr_')}": ("rate", name) for name in ("psnr_y", "psnr_u", "psnr_v")},
+    "bd_rate_y_vs_deblock": ("rate", "psnr_y"),
+    **{f"bd_{name}": ("psnr", name) for name in ("psnr_y", "psnr_u", "psnr_v")},
+    **{f"bd_rate_{name}": ("rate", name) for name in ("ssim", "psnr_b", "wbd")},
+}
+MEANS = "side_share", "filter_ms"
 
 
 class Config(NamedTuple):
@@ -39,7 +52,7 @@ def compare(
     jobs: int | None = None,
     cache: bool = True,
     cluster: Any = None,
-    output: Folder | None = None,
+    output: FileName | None = None,
     progress: bool = False,
     **options: Any,
 ) -> Comparison:
@@ -50,35 +63,40 @@ def compare(
     for tables, plots and a report. A filter that fails leaves its rows an `error`; see `result.failures`.
     """
     settings, sources = settings_for(qp, options), _as_list(clips)
-    check_folder(output, Comparison, sources)
+    check_folder(output, study_names(Comparison.kind), sources)
     standard = Config(Recipe.of(STANDARD_LOOP), NOTHING)
     origin = Config(*map(Recipe.of, _pair(anchor, "anchor")))
     asked = _configs(filter, config, standard.loop)
-    extra = {each.digest: each for each in (standard, origin) if each.digest not in [a.digest for a in asked]}
+    needed = {row.digest: row for row in (origin, standard)}
+    every = [row for key, row in needed.items() if all(key != each.digest for each in asked)] + asked
 
     with Runner(jobs, cache, cluster, progress) as runner:
         opened = runner.open_clips(sources, size=size, fps=fps, frames=frames)
-        every = [*extra.values(), *asked]
         outcomes = runner.run(Job(clip, each, *row) for clip in opened for row in every for each in settings)
 
-    results: list[dict[str, Any]] = []
-    references: list[dict[str, Any]] = []
+    results: list[Row] = []
+    references: list[Row] = []
     stills = {}
     for clip in opened:
-        found = {row.digest: [outcomes[Job(clip, each, *row).key] for each in settings] for row in every}
-        points = {key: _points([each.qp for each in settings], curve) for key, curve in found.items()}
-        for index, row in enumerate(every):
-            failure = next((each for each in found[row.digest] if isinstance(each, Failure)), None)
-            (references if index < len(extra) else results).append(
+        curves = {row: [outcomes[Job(clip, each, *row).key] for each in settings] for row in every}
+        points = {row.digest: _points(settings, curve) for row, curve in curves.items()}
+        for row, curve in curves.items():
+            (results if row in asked else references).append(
                 {"clip": clip.name, "loop": row.loop.label, "post": row.post.label}
                 | _figures(points[row.digest], points[origin.digest], points[standard.digest], runner.cache)
                 | {"is_anchor": row.digest == origin.digest, "points": points[row.digest]}
-                | ({"error": failure.message, "traceback": failure.traceback} if failure else {})
+                | _error(curve)
             )
-        stills[clip.name] = _stills([(row, found[row.digest][-1]) for row in every], settings[-1].qp)
+        stills[clip.name] = stills_of({row: curve[-1] for row, curve in curves.items()}, settings[-1])
 
-    setup = describe(settings, opened, runner) | {"anchor": [recipe.label for recipe in origin]}
-    study = Comparison(setup, results, _averages(results), references, runner.counts, stills)
+    study = Comparison(
+        settings=describe(settings, opened, runner) | {"anchor": [recipe.label for recipe in origin]},
+        results=results,
+        averages=_averages(results),
+        references=references,
+        jobs=runner.counts,
+        stills=stills,
+    )
     if output is not None:
         study.save(output)
     return study
@@ -131,16 +149,16 @@ def _configs(filter: Spec, config: Sequence[tuple[Spec, Spec]], deblock: Recipe)
     return list({(loop.label, post.label): Config(loop, post) for loop, post in rows}.values())
 
 
-def _points(qps: list[int | None], outcomes: list[Outcome]) -> list[dict[str, Any]]:
+def _points(settings: list[Settings], outcomes: list[Outcome]) -> list[Row]:
     """A curve is whole or absent: a BD-rate over fewer QPs would not be comparable with the other rows'."""
     points = []
-    for qp, found in zip(qps, outcomes):
+    for each, found in zip(settings, outcomes):
         if isinstance(found, Failure):
             return []
         pictures = found["pictures"]
         seconds = statistics.fmean(pictures["loop_seconds"]) + statistics.fmean(pictures["post_seconds"])
         points.append(
-            {"qp": qp}
+            {"qp": each.qp}
             | {name: found[name] for name in ("kbps", *QUALITIES, "side_bits", "side_share")}
             | {"filter_ms": 1000 * seconds, "reports": found["reports"]}
             | {"pictures": {name: pictures[name] for name in ("type", "bits", "psnr_y")}}
@@ -148,7 +166,7 @@ def _points(qps: list[int | None], outcomes: list[Outcome]) -> list[dict[str, An
     return points
 
 
-def _curve(points: list[dict[str, Any]], quality: str) -> list[tuple[float, float]]:
+def _curve(points: list[Row], quality: str) -> list[tuple[float, float]]:
     """SSIM and WBD go on a scale of decibels, on which they rise with rate as evenly as PSNR does."""
     values = [point[quality] for point in points]
     if quality in ("ssim", "wbd"):
@@ -157,26 +175,28 @@ def _curve(points: list[dict[str, Any]], quality: str) -> list[tuple[float, floa
     return [(point["kbps"], value) for point, value in zip(points, values)]
 
 
-def _figures(points: list[Any], anchor: list[Any], deblock: list[Any], cache: Cache) -> dict[str, Any]:
+def _figures(points: list[Row], anchor: list[Row], deblock: list[Row], cache: Cache) -> Row:
     """A figure that cannot be had is None, and `notes` says why."""
-    wanted = {f"bd_rate_{name.removeprefix('psnr_')}": ("rate", anchor, name) for name in QUALITIES[:3]}
-    wanted["bd_rate_y_vs_deblock"] = "rate", deblock, "psnr_y"
-    wanted |= {f"bd_{name}": ("psnr", anchor, name) for name in QUALITIES[:3]}
-    wanted |= {f"bd_rate_{name}": ("rate", anchor, name) for name in QUALITIES[3:]}
-    figures, notes = dict.fromkeys(FIGURES), {}
-    for key, (kind, against, quality) in wanted.items() if points else ():
-        delta = cached_delta(kind, _curve(against, quality), _curve(points, quality), cache)
-        figures[key] = delta.value
-        if delta.value is None:
-            notes[key] = delta.reason if against else "the anchor failed"
-    for key in ("side_share", "filter_ms") if points else ():
-        figures[key] = statistics.fmean(point[key] for point in points)
+    figures, notes = dict.fromkeys([*DELTAS, *MEANS]), {}
+    if points:
+        for key, (kind, quality) in DELTAS.items():
+            against = deblock if key.endswith("_vs_deblock") else anchor
+            delta = cached_delta(kind, _curve(against, quality), _curve(points, quality), cache)
+            figures[key] = delta.value
+            if delta.value is None:
+                notes[key] = delta.reason if against else "the anchor failed"
+        figures |= {key: statistics.fmean(point[key] for point in points) for key in MEANS}
     return figures | {"notes": notes}
 
 
-def _averages(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _error(outcomes: list[Outcome]) -> Row:
+    failure = next((each for each in outcomes if isinstance(each, Failure)), None)
+    return {"error": failure.message, "traceback": failure.traceback} if failure else {}
+
+
+def _averages(results: list[Row]) -> list[Row]:
     """Means over the clips. Where one clip has no figure, the mean has none."""
-    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    groups: dict[tuple[str, str], list[Row]] = {}
     for row in results:
         groups.setdefault((row["loop"], row["post"]), []).append(row)
 
@@ -184,13 +204,6 @@ def _averages(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
         return None if None in values else statistics.fmean(value or 0 for value in values)
 
     return [
-        {"loop": loop, "post": post} | {key: mean([row[key] for row in rows]) for key in FIGURES}
+        {"loop": loop, "post": post} | {key: mean([row[key] for row in rows]) for key in (*DELTAS, *MEANS)}
         for (loop, post), rows in groups.items()
     ]
-
-
-def _stills(rows: list[tuple[Config, Outcome]], qp: int | None) -> dict[str, Any]:
-    """The same part of the same picture in each row, at the coarsest QP."""
-    stills = [(row, found["still"]) for row, found in rows if not isinstance(found, Failure)]
-    shown = [{"loop": row.loop.label, "post": row.post.label, "png": still["shown"]} for row, still in stills]
-    return stills[0][1] | {"qp": qp, "shown": shown} if stills else {}

@@ -1,7 +1,5 @@
 """What a job notes about each picture as it passes. Nothing here holds more than the reference pictures."""
 
-import base64
-import io
 import math
 import statistics
 from collections import defaultdict, deque
@@ -17,15 +15,16 @@ from ..hook.chain import Chain
 from ..hook.context import Context
 from ..hook.contract import Filter
 from ..hook.step import Step
-from ..picture import Array, Picture, Window
+from ..picture import Picture
 from ..tools.inter import Reference
 from ..tools.layout import from_blocks
 from ..tools.reconstruct import predict_inter, reconstruct
 from ..video import mse, psnr
 from .metrics import psnr_b, ssim
+from .stills import take_still
 
 QUALITIES = "psnr_y", "psnr_u", "psnr_v", "ssim", "psnr_b", "wbd"
-STILL_SHAPE = 112, 160  # the most of a picture that a report shows, enlarged
+BIT_KINDS = "mode_bits", "vector_bits", "residual_bits"
 
 
 def measure(steps: Iterable[Step], frames: int) -> dict[str, Any]:
@@ -42,7 +41,7 @@ def measure(steps: Iterable[Step], frames: int) -> dict[str, Any]:
                     column = reports.setdefault(run.name, {}).setdefault(str(name), [None] * frames)
                     column[step.number] = value
         if step.number == frames // 2:
-            still, fps = _still(step), float(step.format.fps)
+            still, fps = take_still(_original(step), step), float(step.format.fps)
     bits, side_bits = sum(pictures["bits"]), sum(pictures["side_bits"])
     return {
         "kbps": bits * fps / frames / 1000,
@@ -79,45 +78,8 @@ def _figures(step: Step) -> dict[str, Any]:
         "skip_share": float(100 * np.mean(coded.mb_type == MbType.P_SKIP)),
     }
     if step.macroblock_bits is not None:
-        figures |= zip(("mode_bits", "vector_bits", "residual_bits"), step.macroblock_bits.sum(0).tolist())
+        figures |= zip(BIT_KINDS, step.macroblock_bits.sum(0).tolist())
     return figures
-
-
-def _still(step: Step) -> dict[str, Any]:
-    original = _original(step)
-    window = busiest_window(original.y)
-    place = {"picture": step.number, "top": window[0].start, "left": window[1].start}
-    return place | {
-        "original": pack_still(original.crop(window)),
-        "shown": pack_still(step.picture.crop(window)),
-    }
-
-
-def busiest_window(luma: Array) -> Window:
-    """The part of STILL_SHAPE, on the macroblock grid, with the most detail."""
-    height, width = np.minimum(STILL_SHAPE, luma.shape).tolist()
-    detail = np.abs(np.gradient(luma.astype(np.float32))).sum(axis=0)
-    windows = np.lib.stride_tricks.sliding_window_view(detail, (height, width))[::16, ::16, ::2, ::2]
-    sums = windows.sum(axis=(2, 3))
-    top, left = (16 * int(index) for index in np.unravel_index(sums.argmax(), sums.shape))
-    return slice(top, top + height), slice(left, left + width)
-
-
-def pack_still(picture: Picture) -> str:
-    """A grey PNG in base64, with U and V side by side below Y."""
-    from PIL import Image
-
-    png = io.BytesIO()
-    Image.fromarray(np.block([[picture.y], [picture.u, picture.v]]).astype(np.uint8)).save(png, "png")
-    return base64.b64encode(png.getvalue()).decode()
-
-
-def unpack_still(text: str) -> Picture:
-    from PIL import Image
-
-    samples = np.asarray(Image.open(io.BytesIO(base64.b64decode(text))))
-    height = len(samples) * 2 // 3
-    return Picture(samples[:height], *np.hsplit(samples[height:], 2))
 
 
 def probe(steps: Iterable[Step], base: Sequence[Filter]) -> dict[str, Any]:

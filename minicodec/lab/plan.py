@@ -2,14 +2,14 @@
 
 import dataclasses
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .. import __version__
 from ..encoder.settings import Settings
 from ..errors import MinicodecError
 from .bd import Curve, Delta, bd_psnr, bd_rate
-from .jobs import Cache, Clip, Runner
+from .jobs import Cache, Clip, Failure, Outcome, Runner
 
 QPS = (22, 27, 32, 37)
 Qps = str | int | Iterable[int]
@@ -51,3 +51,16 @@ def cached_delta(kind: str, anchor: Curve, test: Curve, cache: Cache) -> Delta:
         found = dataclasses.astuple({"rate": bd_rate, "psnr": bd_psnr}[kind](anchor, test))
         cache.put(key, found)
     return Delta(*found)
+
+
+def stills_of(rows: Mapping[Any, Outcome], settings: Settings) -> dict[str, Any]:
+    """The same part of the same picture for each (loop, post) pair of recipes. `best` has the highest PSNR."""
+    found = {row: outcome for row, outcome in rows.items() if not isinstance(outcome, Failure)}
+    if not found:
+        return {}
+    shown = [
+        {"loop": a.label, "post": b.label, "png": each["still"]["shown"]} for (a, b), each in found.items()
+    ]
+    psnrs = [each["psnr_y"] for each in found.values()]
+    place = next(iter(found.values()))["still"]
+    return place | {"qp": settings.qp, "shown": shown, "best": psnrs.index(max(psnrs))}

@@ -103,9 +103,7 @@ class Fingerprint:
             yield value.func
         elif hasattr(value, "__wrapped__"):  # a static or class method, or a cached function
             yield value.__wrapped__
-        elif isinstance(value, types.MemberDescriptorType):
-            yield value.__name__
-        elif type(value).__name__ == "ufunc":
+        elif isinstance(value, types.MemberDescriptorType) or type(value).__name__ == "ufunc":
             yield value.__name__
         else:
             reduced = value.__reduce_ex__(4)

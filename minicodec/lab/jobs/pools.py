@@ -10,11 +10,13 @@ from typing import Any, Protocol
 from .job import Failure, Finished, Job
 
 CRASHED = "The job's process died: a filter crashed or ended it, or memory ran out. Try fewer --jobs."
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Pool(Protocol):
-    size: int  # how many jobs it takes at once
+    @property
+    def size(self) -> int:
+        """How many jobs it takes at once."""
 
     def submit(self, job: Job, stream: bytes | None) -> Future[Finished]: ...
     def result(self, future: Future[Finished]) -> Finished: ...
@@ -34,7 +36,7 @@ class LocalPool:
 
         if not self._idle:
             self._idle.append(
-                ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+                ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
             )
         future = self._idle[-1].submit(job.run, stream)
         self._busy[future] = self._idle.pop()

@@ -28,10 +28,10 @@ class Part:
     name: str
     digest: str
     files: tuple[Path, ...]
-    stamps: list[Any]  # of the files, when the digest was made
+    stamps: list[Any] = field(compare=False)  # of the files, when the digest was made
     text: str | None = None
-    pickled: bytes | None = field(default=None, repr=False)
-    live: Filter | None = field(default=None, repr=False)
+    pickled: bytes | None = field(default=None, repr=False, compare=False)
+    live: Filter | None = field(default=None, repr=False, compare=False)
     is_built_in: bool = False
 
     def __getstate__(self) -> dict[str, Any]:

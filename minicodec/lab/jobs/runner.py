@@ -48,7 +48,8 @@ class Runner:
         for number, (source, clip) in enumerate(zip(sources, clips), 1):
             longer = os.fspath(source) if isinstance(source, str | os.PathLike) else f"{clip.name} {number}"
             name = str(longer) if counts[clip.name] > 1 else clip.name
-            name = name.encode(errors="replace").decode()  # a file's name need not be valid text
+            name = "".join(each if each.isprintable() else "?" for each in name)  # it need not be valid text
+            name += f" {number}" * (name in named and named[name].digest != clip.digest)
             named[name] = dataclasses.replace(clip, name=name)
         return list(named.values())
 
@@ -121,7 +122,7 @@ class Runner:
         if self.cluster is not None:
             from .cluster import ClusterPool
 
-            return ClusterPool(self.cluster, self.cache.codec, self._scratch)
+            return ClusterPool(self.cluster, self._scratch)
         from joblib import cpu_count
 
         return LocalPool(self.jobs or cpu_count())

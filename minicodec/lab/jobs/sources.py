@@ -15,7 +15,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parents[2]
 # What a figure passes through. Reports and the command line may change and leave the cache good.
 _CODEC = "*.py bitstream/*.py tools/*.py hook/*.py encoder/*.py decoder/*.py video/*.py"
-_MEASURES = "lab/jobs/*.py lab/measure.py lab/metrics.py lab/bd.py"
+_MEASURES = "lab/jobs/*.py lab/measure.py lab/metrics.py lab/stills.py lab/bd.py"
 
 
 def digest(*parts: object) -> str:

@@ -1,1 +1,1 @@
-"""From a study to tables, plots and a page."""
+"""Showing a study. `comparison` and `effect` say what is shown; the other modules say how."""

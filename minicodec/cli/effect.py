@@ -1,0 +1,40 @@
+"""minicodec effect"""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import options as o
+from . import studies as s
+
+
+def effect(
+    clip: Annotated[str, Argument(metavar="CLIP", help="y4m, raw yuv, or any file that FFmpeg reads.")],
+    filter: Annotated[str, Option(metavar="SPEC", help="The filter to study.")],
+    base: Annotated[
+        str | None,
+        Option(metavar="SPEC", help="Stays in the loop throughout: deblock, or none if that is studied."),
+    ] = None,
+    qp: s.Qps = s.QPS,
+    frames: o.Frames = None,
+    size: o.Size = None,
+    fps: o.Fps = None,
+    jobs: s.Jobs = None,
+    cache: s.Cache = True,
+    cluster: s.Cluster = None,
+    output: s.Folder = None,
+    qp_intra: o.QpIntra = None,
+    keyint: o.Keyint = 250,
+    refs: o.Refs = 1,
+    preset: o.Preset = "medium",
+    scenecut: o.Scenecut = False,
+    subpel: o.Subpel = True,
+    partitions: o.Partitions = True,
+    intra4: o.Intra4 = True,
+    as_json: o.Json = False,
+) -> None:
+    """Split a filter's gain in the loop into display and prediction."""
+    from ..lab.effect import effect
+
+    options = o.encoder_options(locals()) | s.study_options(locals())
+    s.print_study(effect(clip, filter, base=base, **options), as_json, output)

@@ -1,0 +1,74 @@
+"""Tables as Markdown, LaTeX, HTML and CSV. Whatever a clip or a filter is called, it stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from html import escape
+
+from .tables import Row, Table
+
+_LATEX = {character: f"\\{character}" for character in "#$%&_{}"}
+_LATEX |= {character: f"{{{character}}}" for character in "[]*`"}  # these can join the command before them
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"}
+
+
+def markdown(tables: Sequence[Table], sentences: Sequence[str] = ()) -> str:
+    def text(words: str) -> str:
+        return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", words)
+
+    blocks = []
+    for table in tables:
+        rule = ["---" if number < table.labels else "--:" for number in range(len(table.headers))]
+        lines = [map(text, table.headers), rule, *(map(text, row) for row in table.rows)]
+        body = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+        blocks += [f"**{text(table.title)}**", body, *map(text, table.notes)]
+    return "\n\n".join([*blocks, *map(text, sentences)]) + "\n"
+
+
+def latex(tables: Sequence[Table]) -> str:
+    def text(words: str) -> str:
+        escaped = "".join(_LATEX.get(character, character) for character in words)
+        return re.sub(r"^-(?=\d)", "$-$", escaped).replace("--", "-{}-")
+
+    def line(cells: Sequence[str]) -> str:
+        return "    " + " & ".join(map(text, cells)) + r" \\"
+
+    lines = [r"% Needs \usepackage{booktabs}."]
+    for table in tables:
+        alignment = "l" * table.labels + "r" * (len(table.headers) - table.labels)
+        lines += ["", r"\begin{table}", r"  \centering\small"]
+        lines += [rf"  \caption{{{text(' '.join([f'{table.title}.', *table.notes]))}}}"]
+        lines += [rf"  \begin{{tabular}}{{{alignment}}}", r"    \toprule", line(table.headers)]
+        lines += [r"    \midrule", *map(line, table.rows), r"    \bottomrule"]
+        lines += [r"  \end{tabular}", r"\end{table}"]
+    return "\n".join(lines) + "\n"
+
+
+def html(tables: Sequence[Table], sentences: Sequence[str] = ()) -> str:
+    def line(tag: str, cells: Sequence[str], labels: int) -> str:
+        kinds = ["label"] * labels + ["number"] * (len(cells) - labels)
+        row = "".join(f'<{tag} class="{kind}">{escape(cell)}</{tag}>' for kind, cell in zip(kinds, cells))
+        return f"<tr>{row}</tr>"
+
+    parts = []
+    for table in tables:
+        parts += [f'<div class="table"><table><caption>{escape(table.title)}</caption>']
+        parts += [f"<thead>{line('th', table.headers, table.labels)}</thead><tbody>"]
+        parts += [*(line("td", row, table.labels) for row in table.rows), "</tbody></table>"]
+        parts += [*(f'<p class="note">{escape(note)}</p>' for note in table.notes), "</div>"]
+    return "\n".join([*parts, *(f"<p>{escape(sentence)}</p>" for sentence in sentences)])
+
+
+def csv_text(rows: Sequence[Row]) -> str:
+    def cell(value: object) -> object:
+        """A spreadsheet would run text such as =1+1 as a formula."""
+        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if is_formula else value
+
+    file = io.StringIO()
+    writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
+    writer.writeheader()
+    writer.writerows({key: cell(value) for key, value in row.items()} for row in rows)
+    return file.getvalue()
