@@ -20,6 +20,7 @@ class NalType(IntEnum):
     SEI = 6
     SPS = 7
     PPS = 8
+    DELIMITER = 9
     EXTENSION_SLICE = 30
     EXTENSION_IDR_SLICE = 31
 

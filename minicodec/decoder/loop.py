@@ -12,8 +12,7 @@ from ..hook.step import Step
 from ..tools.inter import Reference
 from ..tools.reconstruct import reconstruct
 from ..tools.threads import one_blas_thread
-from .damage import Damage as Damage
-from .damage import Recovery
+from .damage import Damage, Recovery
 from .filtering import DeclaredFilters, OverridingFilters
 from .order import OutputOrder
 from .units import ParsedPicture, SlicesLost, UnitParser
@@ -91,7 +90,12 @@ class Decoder:
         if not self.trace:
             return self.parser.parse(unit, BitReader(unit))
         record = UnitTrace(unit, self.count)
-        parsed = self.parser.parse(unit, TracingReader(record))
+        try:
+            parsed = self.parser.parse(unit, TracingReader(record))
+        except MinicodecError as error:
+            if not isinstance(error, SlicesLost):  # after which the unit is parsed again
+                self.trace(record)
+            raise
         self.trace(record)
         return parsed
 

@@ -94,6 +94,9 @@ class UnitParser:
                 self._pps(reader)
             elif unit.type == NalType.SEI:
                 self._sei(unit, reader)
+            elif unit.type == NalType.DELIMITER and reader.end == reader.position + 3:  # only for the trace
+                reader.u("primary_pic_type", 3)
+                reader.trailing_bits()
             reader.skip("unparsed_bits", 8 * len(reader.data))
         except IndexError:
             raise DamagedStream("a NAL unit is cut short") from None

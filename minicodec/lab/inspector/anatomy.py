@@ -55,7 +55,7 @@ def padded_like(step: Step, original: Picture) -> Picture:
             f"The original is {original.width}x{original.height}, and the stream {shown.width}x{shown.height}. "
             "Give the clip that was encoded."
         )
-    return original.pad(*step.unfiltered.y.shape, rows.start, columns.start)
+    return original.pad(step.unfiltered.height, step.unfiltered.width, rows.start, columns.start)
 
 
 class Part(NamedTuple):
@@ -80,7 +80,8 @@ def parts(coded: CodedPicture, address: int) -> list[Part]:
         box = x, y, 4 * (last % 4 - first % 4 + 1), 4 * (last // 4 - first // 4 + 1)
         if mode != "Inter":
             return Part(*box, mode)
-        return Part(*box, mode, coded.motion[address, first, :2].tolist(), int(coded.reference[address, first]))
+        vector, reference = coded.motion[address, first, :2], coded.reference[address, first]
+        return Part(*box, mode, vector.tolist(), int(reference))
 
     match mb_type := MbType(coded.mb_type[address]):
         case MbType.I_4x4:
@@ -95,6 +96,12 @@ def parts(coded: CodedPicture, address: int) -> list[Part]:
         case MbType.P_SKIP:
             return [part([0, 15], "Inter")]
     return [part(each.blocks, "Inter") for each in MB_PARTITIONS[mb_type]]
+
+
+def vector_gain(coded: CodedPicture) -> int:
+    """How many times their true length vectors are drawn, so that slow motion shows too."""
+    usual = np.percentile(abs(coded.motion[..., :2]).max(axis=-1), 90) / 4
+    return next((gain for gain in (4, 2) if gain * usual <= 10), 1)
 
 
 def scale_factors(coded: CodedPicture) -> Array:
@@ -131,5 +138,4 @@ def brief(report: Any) -> Any:
     """A report, or a note in its place if it is too long to read."""
     if len(json.dumps(report)) <= _MAX_REPORT:
         return report
-    shape = "×".join(map(str, np.array(report, object).shape)) if isinstance(report, list) else len(str(report))
-    return f"too long to show ({shape}); trace --json has it"
+    return "too long to show; trace --json has it"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...api import FileName, decode_steps
-from ...decoder.loop import Damage
+from ...decoder.damage import Damage
 from ...hook.registry import Spec
 from ...hook.step import Step
 from ...picture import Array

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+
 from minicodec.filters._deblock_edges import ALPHA, BETA, TC0, BlockEdges, block_edges
 from minicodec.filters._deblock_fast import deblock
 from minicodec.filters._deblock_plain import Line, deblock_plainly
@@ -81,8 +82,8 @@ def reasons(step: Step, used: Array) -> Array:
 
 def thresholds(edges: BlockEdges) -> Array:
     """(3, 2, 2, H/4, W/4): α, β and tC0, for luma and chroma, for left and top edges."""
-    tc0_by_strength = np.pad(TC0, ((1, 1), (0, 0)))  # Bs 0 and 4 have none
-    return np.array([ALPHA[edges.index_a], BETA[edges.index_b], tc0_by_strength[edges.strengths, edges.index_a]])
+    tc0 = np.pad(TC0, ((1, 1), (0, 0)))  # by Bs, where 0 and 4 have none
+    return np.array([ALPHA[edges.index_a], BETA[edges.index_b], tc0[edges.strengths, edges.index_a]])
 
 
 def verdict(line: Line) -> str:

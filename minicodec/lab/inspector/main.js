@@ -11,10 +11,14 @@ const state = {
   plane: null, // 0, 1, 2, or null for colour
   overlays: new Set(),
   selection: null, // {column, row, block}
+  pointer: null, // the x and y of the luma sample under it
   tab: "picture",
 };
 let picture;
-const viewer = new Viewer(byId("picture"), select, tellPointer);
+const viewer = new Viewer(byId("picture"), select, (sample) => {
+  state.pointer = sample;
+  renderPointer();
+});
 
 function change(choices) {
   Object.assign(state, choices);
@@ -67,6 +71,7 @@ function render() {
   const limit = baseline || stage === "residual" ? colourLimit(samples, state.plane ?? 0) : 0;
   viewer.show({ ...state, picture, samples, limit });
   renderHeader();
+  renderPointer();
   renderControls(stage, baseline ? state.show : "samples");
   const chooseBlock = (block) => change({ selection: { ...state.selection, block } });
   const panel = state.tab === "picture" ? picturePanel(picture) : storyPanel(picture, state.selection, chooseBlock);
@@ -108,9 +113,9 @@ function renderControls(stage, show) {
   for (const [id, buttons] of Object.entries(groups)) byId(id).replaceChildren(...buttons);
 }
 
-function tellPointer(sample) {
-  if (!sample) return (byId("pointer").textContent = "Scroll to zoom in to the samples' values");
-  const [x, y] = sample, { samples } = viewer.scene;
+function renderPointer() {
+  if (!state.pointer) return (byId("pointer").textContent = "Scroll to zoom in to the samples' values");
+  const [x, y] = state.pointer, { samples } = viewer.scene;
   const values = PLANES.map((name, plane) => `${name} ${samples[picture.place(plane, x >> (plane > 0), y >> (plane > 0))]}`);
   byId("pointer").textContent = `${x},${y} · ${values.join(" ")}`;
 }
@@ -159,5 +164,4 @@ byId("kinds").append(...key(INDEX.kinds, INDEX.kindColours));
 byId("timeline").append(...timeline(goTo));
 byId("previous").onclick = () => goTo(state.position - 1);
 byId("next").onclick = () => goTo(state.position + 1);
-tellPointer(null);
 goTo(0);

@@ -107,9 +107,10 @@ const OVERLAYS = {
   },
 
   vectors(pen, picture, pixel) {
+    const gain = picture.vectorGain;
     stroke(pen, VECTOR_COLOUR, Math.min(1.4 * pixel, 0.7), () => {
       for (const { x, y, width, height, vector } of picture.parts.flat().filter((part) => part.vector)) {
-        const [middleX, middleY, dx, dy] = [x + width / 2, y + height / 2, vector[0] / 4, vector[1] / 4];
+        const [middleX, middleY, dx, dy] = [x + width / 2, y + height / 2, (gain * vector[0]) / 4, (gain * vector[1]) / 4];
         const angle = Math.atan2(dy, dx), head = Math.min(5 * pixel, Math.hypot(dx, dy) / 2);
         pen.rect(middleX - pixel / 2, middleY - pixel / 2, pixel, pixel);
         line(pen, middleX, middleY, dx, dy);
@@ -118,6 +119,6 @@ const OVERLAYS = {
         }
       }
     });
-    return key(["where a partition is fetched from"], [VECTOR_COLOUR]);
+    return key([`towards where a partition is fetched from, ×${gain}`], [VECTOR_COLOUR]);
   },
 };

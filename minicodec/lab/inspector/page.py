@@ -14,7 +14,7 @@ import numpy as np
 
 from ...api import FileName, decode_steps
 from ...coded import MbType
-from ...decoder.loop import Damage
+from ...decoder.damage import Damage
 from ...errors import MinicodecError, notice
 from ...hook.registry import Spec
 from ...hook.step import Step
@@ -27,13 +27,13 @@ from ...video.inputs import display_name
 from . import anatomy, edges
 from .story import BLOCK_NAMES, LIST_PLACES
 from .text import value_text
-from .tracing import PictureTrace, Recorder
-from .units import KINDS, Element, macroblock_elements
+from .tracing import Recorder
+from .units import KINDS, Element, Unit, macroblock_elements
 
 MAX_PICTURES = 100
 MAX_MACROBLOCKS = 40_000  # in all of a page's pictures: 100 of CIF, 11 of 720p, 4 of 1080p
 MAX_BITS_SHOWN = 4096  # of one element, such as another encoder's SEI
-SCRIPTS = ("data.js", "deblock.js", "widgets.js", "story.js", "summary.js", "overlays.js", "viewer.js", "main.js")
+SCRIPTS = ("data", "deblock", "widgets", "story", "summary", "overlays", "viewer", "main")
 
 
 @dataclass
@@ -58,13 +58,18 @@ def inspect(
     `original` is the clip that was encoded, in any form that `encode` takes; it adds errors and PSNRs.
     """
     if Path(output).suffix.lower() not in ("", ".html", ".htm"):
-        raise MinicodecError(f"The inspector writes a web page, and {output} is not named as one. End it in .html.")
+        raise MinicodecError(
+            f"The inspector writes a web page, and {output} is not named as one. End it in .html."
+        )
     damage: list[Damage] = []
     recorder = Recorder()
     steps = decode_steps(stream, plugin=plugin, frames=frames, damage=damage, trace=recorder)
     summaries: list[dict[str, Any]] = []
     macroblocks, originals, is_cut = 0, None, False
-    with atomic_output(output, [stream, original]) as file, progress_bar("Inspecting", frames, progress) as advance:
+    with (
+        atomic_output(output, [stream, original]) as file,
+        progress_bar("Inspecting", frames, progress) as advance,
+    ):
         top, bottom = _read("page.html").replace("/* style */", _read("page.css")).split("<!-- data -->")
         size = file.write(top.encode())
         for step in steps:
@@ -75,8 +80,8 @@ def inspect(
             if original is not None and not (damage and step.number >= damage[0].after):
                 originals = originals or _originals(original, step)
                 step.original = anatomy.padded_like(step, next(originals))
-            picture = recorder.take(step)
-            size += file.write(_script("picture", "application/octet-stream", _pack(*_details(picture, step))))
+            packed = _pack(*_details(step, recorder.take(step).units))
+            size += file.write(_script("picture", "application/octet-stream", packed))
             summaries.append(_summary(step))
             advance()
         if not summaries:
@@ -93,7 +98,8 @@ def inspect(
         name = display_name(stream) if isinstance(stream, str | os.PathLike) else "stream"
         index = json.dumps({"name": name, "notes": notes, "pictures": summaries, **_LEGEND})
         size += file.write(_script("index", "application/json", index.replace("<", "\\u003c")))
-        size += file.write(bottom.replace("/* script */", "\n".join(map(_read, SCRIPTS))).encode())
+        script = "\n".join(_read(f"{each}.js") for each in SCRIPTS)
+        size += file.write(bottom.replace("/* script */", script).encode())
     for note in notes:
         notice(note)
     return InspectResult(len(summaries), size, is_cut, damage)
@@ -114,7 +120,9 @@ def _originals(source: Any, first: Step) -> Iterator[Picture]:
     for picture in video:
         count += 1
         yield picture
-    raise MinicodecError(f"{video.name} ends after {count} pictures, before the stream does. Give --frames {count}.")
+    raise MinicodecError(
+        f"{video.name} ends after {count} pictures, before the stream does. Give --frames {count}."
+    )
 
 
 _LEGEND = {
@@ -146,13 +154,13 @@ def _summary(step: Step) -> dict[str, Any]:
     }
 
 
-def _details(picture: PictureTrace, step: Step) -> tuple[dict[str, Any], dict[str, Array]]:
+def _details(step: Step, units: list[Unit]) -> tuple[dict[str, Any], dict[str, Array]]:
     """One picture's facts and arrays. Each stage is stored as its change from the last, which packs well."""
     coded, (rows, columns) = step.coded, step.visible
     addresses = np.arange(len(coded.mb_type))
     samples = np.array([stage.flatten(np.int16) for stage in anatomy.stages(step).values()])
     deblockings = edges.deblockings(step)
-    words, element_arrays = _dictionary(macroblock_elements(picture.units))
+    words, element_arrays = _dictionary(macroblock_elements(units))
     arrays = {
         "predictionSteps": np.diff(samples[0], prepend=0),
         "residual": step.residual.flatten(np.int16),
@@ -179,24 +187,23 @@ def _details(picture: PictureTrace, step: Step) -> tuple[dict[str, Any], dict[st
         "visible": [columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start],
         "fullRange": step.format.full_range,
         "parts": [anatomy.parts(coded, address) for address in addresses.tolist()],
+        "vectorGain": anatomy.vector_gain(coded),
         "filters": filters,
         "deblockings": [each.name for each in deblockings],
         "words": words,
-        "units": [
-            {"name": unit.name, "bytes": unit.bytes, "isLost": unit.is_lost, "headers": _headers(unit.elements)}
-            for unit in picture.units
-        ],
+        "units": list(map(_unit_facts, units)),
     }
     return facts, arrays
 
 
-def _headers(elements: list[Element]) -> list[dict[str, Any]]:
+def _unit_facts(unit: Unit) -> dict[str, Any]:
     """Values go as text, since JavaScript's numbers are too short for a UUID."""
-    return [
+    headers = [
         {"position": position, "bits": bits[:MAX_BITS_SHOWN], "name": name, "value": value_text(value)}
-        for position, bits, name, value, macroblock, _ in elements
+        for position, bits, name, value, macroblock, _ in unit.elements
         if macroblock is None
     ]
+    return {"name": unit.name, "bytes": unit.bytes, "isLost": unit.is_lost, "headers": headers}
 
 
 def _dictionary(elements: list[Element]) -> tuple[list[Any], dict[str, Array]]:

@@ -17,7 +17,7 @@ from .anatomy import parts, scale_factors, stages
 from .edges import deblockings, macroblock_edges
 from .units import Unit, macroblock_elements
 
-BLOCK_NAMES = [f"{plane}{block}" for plane, count in (("Y", 16), ("U", 4), ("V", 4)) for block in range(count)]
+BLOCK_NAMES = [f"{plane}{block}" for plane, count in zip("YUV", (16, 4, 4)) for block in range(count)]
 
 # For each list that CAVLC may send: where its levels lie among the macroblock's 384, in zig-zag order.
 LIST_PLACES = {each.name: each.places for by_pattern in LISTS_SENT for each in by_pattern[-1]}
@@ -71,7 +71,8 @@ def tell_story(step: Step, units: list[Unit], column: int, row: int) -> dict[str
             for block, name in enumerate(BLOCK_NAMES if mb_type != MbType.I_PCM else [])
         ],
         "deblocking": [
-            {"filter": each.name, "edges": macroblock_edges(step, each, column, row)} for each in deblockings(step)
+            {"filter": each.name, "edges": macroblock_edges(step, each, column, row)}
+            for each in deblockings(step)
         ],
         "samples": {name: samples(picture) for name, picture in stages(step).items()},
     }

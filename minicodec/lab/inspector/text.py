@@ -28,12 +28,14 @@ def element_line(element: Element) -> str:
 
 def unit_lines(unit: Unit, columns: int | None) -> Iterator[str]:
     """`columns` is the picture's width in macroblocks, where that is known."""
-    yield f"NAL unit of type {unit.type} ({unit.name}), {unit.bytes} bytes" + ", lost to damage" * unit.is_lost
+    fate = ", lost to damage" if unit.is_lost else ""
+    yield f"NAL unit of type {unit.type} ({unit.name}), {unit.bytes} bytes{fate}"
     macroblock = None
     for element in unit.elements:
-        if element.macroblock not in (None, macroblock):
-            macroblock = element.macroblock or 0
-            yield f"  Macroblock {macroblock}" + (f" ({macroblock % columns},{macroblock // columns})" if columns else "")
+        if element.macroblock is not None and element.macroblock != macroblock:
+            macroblock = element.macroblock
+            place = f" ({macroblock % columns},{macroblock // columns})" if columns else ""
+            yield f"  Macroblock {macroblock}{place}"
         if element.name == "coeff_token":
             yield f"    Levels of {element.block}"
         yield element_line(element)
@@ -73,7 +75,7 @@ def story_lines(story: dict[str, Any]) -> Iterator[str]:
     for part in story["parts"]:
         how = part["mode"]
         if part["vector"]:
-            how = "vector ({}, {}) in quarter samples, into picture {}".format(*part["vector"], part["reference"])
+            how = f"vector {tuple(part['vector'])} in quarter samples, into picture {part['reference']}"
         yield "  {width}x{height} at {x},{y}: ".format(**part) + how
     if story["chroma_mode"]:
         yield f"  Chroma: {story['chroma_mode']}"
@@ -118,6 +120,7 @@ def _deblocking_lines(deblocking: dict[str, Any]) -> Iterator[str]:
     name = deblocking["filter"]
     yield f"  Filter {name}" if name else "  The deblocker did not run. It would have used these thresholds."
     for edge in deblocking["edges"]:
-        yield "  {plane} {side} edge at {x},{y}: Bs {bs} ({reason}), α {alpha}, β {beta}, tC0 {tc0}".format(**edge)
+        place = "{plane} {side} edge at {x},{y}".format(**edge)
+        yield f"  {place}: " + "Bs {bs} ({reason}), α {alpha}, β {beta}, tC0 {tc0}".format(**edge)
         for line in edge["lines"] if edge["bs"] else []:
             yield f"    {across(line['before'])}  ->  {across(line['after'])}   {line['verdict']}"

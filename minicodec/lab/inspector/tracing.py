@@ -2,14 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 from ...api import FileName, decode_steps
 from ...bitstream.reader import UnitTrace
-from ...decoder.loop import Damage
+from ...decoder.damage import Damage
 from ...errors import MinicodecError, notice
 from ...hook.registry import Spec
 from ...hook.step import Step
@@ -50,7 +50,7 @@ class PictureTrace:
             lines += story_lines(self.story)
         else:
             for unit in self.units:
-                lines += unit_lines(unit, step and step.coded.shape[1])
+                lines += unit_lines(unit, step.coded.shape[1] if step else None)
         return "\n".join([*lines, *filter_lines(filter_facts(step) if step else [])])
 
     def __repr__(self) -> str:
@@ -138,7 +138,7 @@ def _in_decoding_order(steps: Iterator[Step]) -> Iterator[Step]:
 
 
 def _parse_place(mb: str | Sequence[int]) -> tuple[int, int]:
-    text = ",".join(map(str, mb)) if isinstance(mb, tuple | list) else str(mb)
+    text = ",".join(map(str, mb)) if isinstance(mb, Iterable) and not isinstance(mb, str) else str(mb)
     if not (found := re.fullmatch(r"[(\s]*(\d{1,9})\s*[,x\s]\s*(\d{1,9})[)\s]*", text)):
         raise MinicodecError(f"--mb is {mb!r}. Give a macroblock's column and row from 0, such as --mb 5,3.")
     return int(found[1]), int(found[2])

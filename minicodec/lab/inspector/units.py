@@ -25,7 +25,7 @@ _UNIT_NAMES: dict[int, str] = {  # Table 7-1
     NalType.SEI: "SEI",
     NalType.SPS: "sequence parameter set",
     NalType.PPS: "picture parameter set",
-    9: "access unit delimiter",
+    NalType.DELIMITER: "access unit delimiter",
     10: "end of sequence",
     11: "end of stream",
     12: "filler data",

@@ -1,6 +1,8 @@
 """The inspector's views as matplotlib plots, for notebooks and slides."""
 
 from collections.abc import Iterable
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -11,7 +13,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ...coded import MbType
+from ...coded import CodedPicture, MbType
 from ...errors import MinicodecError
 from ...hook.step import Step
 from ...picture import Array, Picture
@@ -20,6 +22,7 @@ from .anatomy import DIRECTIONS, KIND_COLOURS, OVERLAYS, STRENGTH_COLOURS, TYPE_
 from .units import KINDS
 
 PLANES = ("y", "u", "v")
+INTRA_COLOUR, VECTOR_COLOUR = "#ffe066", "#5ff2ff"
 
 
 def plot_picture(
@@ -47,19 +50,19 @@ def plot_picture(
     ax = ax or plt.subplots(layout="constrained")[1]
     rows, columns = step.visible
     picture = picture.crop(step.visible)
-    where: dict[str, Any] = {"extent": (columns.start, columns.stop, rows.stop, rows.start), "interpolation": "nearest"}
+    extent = columns.start, columns.stop, rows.stop, rows.start
+    draw = partial(ax.imshow, extent=extent, interpolation="nearest")
     samples = getattr(picture, plane or "y")
     if is_signed:
         limit = limit or max(int(abs(samples).max()), 1)
-        _colour_bar(ax, ax.imshow(samples, cmap="RdBu_r", vmin=-limit, vmax=limit, **where))
+        _colour_bar(ax, draw(samples, cmap="RdBu_r", vmin=-limit, vmax=limit))
     elif plane:
-        ax.imshow(samples, cmap="gray", vmin=0, vmax=255, **where)
+        draw(samples, cmap="gray", vmin=0, vmax=255)
     else:
-        ax.imshow(picture.to_rgb(step.format.full_range), **where)
-    legend = [patch for name in overlays for patch in _draw_overlay(ax, step, name)]
-    if legend:
-        ax.legend(handles=legend, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False, fontsize=8)
-    ax.set(xlim=where["extent"][:2], ylim=where["extent"][2:], xticks=[], yticks=[])
+        draw(picture.to_rgb(step.format.full_range))
+    if keys := [patch for name in overlays for patch in _draw_overlay(ax, step, name)]:
+        ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, fontsize=8)
+    ax.set(xlim=extent[:2], ylim=extent[2:], xticks=[], yticks=[])
     ax.set_title(f"Picture {step.number}: {', '.join([view, *overlays])}", parse_math=False)
     return ax
 
@@ -84,7 +87,7 @@ def _check(what: str, name: str, known: Iterable[str]) -> None:
 def _choose(step: Step, view: str, original: Picture | None) -> tuple[Picture, bool]:
     """The picture that a view shows, and whether it is a difference."""
     stages = anatomy.stages(step)
-    changes = {f"{name} change": (stages[name], before) for name, before in zip(list(stages)[1:], stages.values())}
+    changes = {f"{name} change": (stages[name], stages[before]) for before, name in pairwise(stages)}
     stages["output"] = step.output
     errors = {"error": step.output} | {f"{name} error": picture for name, picture in stages.items()}
     _check("view", view, [*stages, "residual", "original", *changes, *errors])
@@ -114,14 +117,17 @@ def _draw_overlay(ax: Axes, step: Step, name: str) -> list[Patch]:
 
     def tint(by_macroblock: Array, **colours: Any) -> Any:
         extent = 0, 16 * coded.shape[1], 16 * coded.shape[0], 0
-        return ax.imshow(coded.grid(by_macroblock), extent=extent, alpha=0.55, interpolation="nearest", **colours)
+        values = coded.grid(by_macroblock)
+        return ax.imshow(values, extent=extent, alpha=0.55, interpolation="nearest", **colours)
 
     match name:
         case "types":
             tint(coded.mb_type, cmap=ListedColormap(TYPE_COLOURS), vmin=-0.5, vmax=len(MbType) - 0.5)
-            return [Patch(color=TYPE_COLOURS[each], label=each.name) for each in MbType if each in coded.mb_type]
+            used = map(MbType, np.unique(coded.mb_type))
+            return [Patch(color=TYPE_COLOURS[each], label=each.name) for each in used]
         case "qp":
-            _colour_bar(ax, tint(coded.qp, cmap="viridis", vmin=coded.qp.min() - 1, vmax=coded.qp.max() + 1), "QP")
+            least, most = coded.qp.min() - 1, coded.qp.max() + 1
+            _colour_bar(ax, tint(coded.qp, cmap="viridis", vmin=least, vmax=most), "QP")
         case "bits":
             _colour_bar(ax, tint(anatomy.spent_bits(step).sum(axis=1), cmap="inferno", vmin=0), "bits")
         case "bs":
@@ -130,10 +136,18 @@ def _draw_overlay(ax: Axes, step: Step, name: str) -> list[Patch]:
             colours = np.take(STRENGTH_COLOURS, strengths[is_top, y, x])
             ax.add_collection(LineCollection(list(ends), colors=colours, linewidths=1))
             return [Patch(color=STRENGTH_COLOURS[bs], label=f"Bs {bs}") for bs in range(1, 5)]
-        case _:
-            parts = [part for address in range(len(coded.mb_type)) for part in anatomy.parts(coded, address)]
-            {"partitions": _draw_outlines, "intra": _draw_directions, "vectors": _draw_vectors}[name](ax, parts)
+        case "partitions":
+            _draw_outlines(ax, _every_part(coded))
+        case "intra":
+            _draw_directions(ax, _every_part(coded))
+        case "vectors":
+            _draw_vectors(ax, _every_part(coded), gain := anatomy.vector_gain(coded))
+            return [Patch(color=VECTOR_COLOUR, label=f"vectors ×{gain}")]
     return []
+
+
+def _every_part(coded: CodedPicture) -> list[Part]:
+    return [part for address in range(len(coded.mb_type)) for part in anatomy.parts(coded, address)]
 
 
 def _centre(part: Part) -> Array:
@@ -152,14 +166,14 @@ def _draw_directions(ax: Axes, parts: list[Part]) -> None:
         for part in parts
         if part.mode in DIRECTIONS
     ]
-    ax.add_collection(LineCollection(strokes, colors="#ffe066", linewidths=1))
+    ax.add_collection(LineCollection(strokes, colors=INTRA_COLOUR, linewidths=1))
     for mode, marker, size in (("DC", "o", 3), ("Plane", "s", 20)):
         centres = np.reshape([_centre(part) for part in parts if part.mode == mode], (-1, 2))
-        ax.scatter(centres[:, 0], centres[:, 1], size, "#ffe066", marker=marker, linewidths=0)
+        ax.scatter(centres[:, 0], centres[:, 1], size, INTRA_COLOUR, marker=marker, linewidths=0)
 
 
-def _draw_vectors(ax: Axes, parts: list[Part]) -> None:
-    """An arrow from each partition to the place that it is fetched from, at its true length."""
+def _draw_vectors(ax: Axes, parts: list[Part], gain: int) -> None:
+    """An arrow from each partition towards the place that it is fetched from."""
     if arrows := [[*_centre(part), *np.divide(part.vector, 4)] for part in parts if part.vector]:
-        style = {"color": "#5ff2ff", "width": 0.004, "headwidth": 3.5, "headlength": 3, "headaxislength": 3}
-        ax.quiver(*np.transpose(arrows), angles="xy", scale_units="xy", scale=1, **style)
+        style: dict[str, Any] = {"color": VECTOR_COLOUR, "width": 0.004, "headlength": 3, "headaxislength": 3}
+        ax.quiver(*np.transpose(arrows), angles="xy", scale_units="xy", scale=1 / gain, **style)

@@ -1,0 +1,256 @@
+"""The trace and `decode_arrays`, against FFmpeg's reading of the same streams."""
+
+import io
+import json
+import re
+from functools import cache
+
+import av
+import av.bitstream
+import numpy as np
+import pytest
+from bitstring import Bits
+from oracles import ffmpeg_decode, x264_encode
+
+import minicodec
+from minicodec import MbType, MinicodecError, Picture
+from minicodec.bitstream.reader import TracingReader
+from minicodec.filters._deblock_edges import block_edges
+from minicodec.filters._deblock_plain import deblock_plainly
+from minicodec.lab.inspector.story import tell_story
+
+ESCAPE = "emulation_prevention_three_byte"
+
+
+def clip(frames=3, size=(64, 48)):
+    return list(minicodec.sample_clip(frames, size))
+
+
+def noise():
+    samples = np.random.default_rng(1).integers(0, 256, (2, 32 * 48), np.uint8)
+    return [Picture.from_flat(each, 32, 32) for each in samples]
+
+
+PLAIN = {
+    "ours": lambda: minicodec.encode(clip(), qp=30, refs=2).stream,
+    "ours, all intra": lambda: minicodec.encode(clip(2), keyint=1, loop=None).stream,
+    "ours, cropped": lambda: minicodec.encode(clip(size=(50, 38)), loop="deblock:offset_a=4").stream,
+    "ours, with SEI": lambda: minicodec.encode(clip(), post="wiener:mode=paper+bias").stream,
+    "x264": lambda: x264_encode(clip(4), "slices=2:ref=3:partitions=all:aud=1:deblock=2,-1"),
+    "x264, with HRD": lambda: x264_encode(clip(), "nal-hrd=vbr:vbv-maxrate=90:vbv-bufsize=90:sar=4/3"),
+    "x264, with PCM": lambda: x264_encode(noise(), "qp=1:psy=0:subme=7"),
+}
+STREAMS = PLAIN | {"extension": lambda: minicodec.encode(clip(), loop="deblock+wiener:mode=paper").stream}
+
+
+@cache
+def stream(name):
+    return STREAMS[name]()
+
+
+@cache
+def traced(name):
+    return list(minicodec.trace(stream(name)))
+
+
+def units(name):
+    return [unit for picture in traced(name) for unit in picture.units]
+
+
+@pytest.mark.parametrize("name", STREAMS)
+def test_named_elements_spell_out_every_bit_of_each_unit(name):
+    in_file = [each.rstrip(b"\0") for each in stream(name).split(b"\0\0\1")[1:]]
+    for unit, escaped in zip(units(name), in_file, strict=True):
+        assert sum(len(each.bits) for each in unit.elements) == 8 * unit.bytes == 8 * len(escaped)
+        assert "unparsed_bits" not in [each.name for each in unit.elements]
+        spelt = "".join(each.bits for each in unit.elements if each.name != ESCAPE)
+        assert spelt == Bits(escaped.replace(b"\0\0\3", b"\0\0")).bin
+    kinds = [picture.to_json()["bits_by_kind"] for picture in traced(name)]
+    assert sum(sum(each.values()) for each in kinds) == 8 * len(stream(name))
+    assert all(each["headers"] > 0 for each in kinds)
+
+
+def ffmpeg_headers(data):
+    """For each NAL unit, the (position, name, bits, value) of what the filter trace_headers prints."""
+    level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
+    with av.open(io.BytesIO(data), format="h264") as container:
+        video = container.streams.video[0]
+        tracer = av.bitstream.BitStreamFilterContext("trace_headers", video)
+        av.logging.set_level(av.logging.INFO)
+        av.logging.set_skip_repeated(False)
+        try:
+            with av.logging.Capture() as logs:
+                for packet in container.demux(video):
+                    tracer.filter(packet)
+        finally:
+            av.logging.set_level(level)
+            av.logging.set_skip_repeated(skips)
+    found = []
+    for _, _, line in logs:
+        if match := re.fullmatch(r"(\d+) +(\w+)\S* +([01]+) = (-?\d+)\s*", line):
+            found += [[]] * (match[1] == "0")
+            found[-1].append((int(match[1]), match[2], match[3], int(match[4])))
+    return found
+
+
+def as_ffmpeg_spells(name):
+    return name.partition("[")[0].replace("frame_num_value_allowed", "frame_num_allowed")
+
+
+@pytest.mark.parametrize("name", PLAIN)
+def test_headers_agree_with_ffmpeg_in_position_name_bits_and_value(name):
+    for unit, theirs in zip(units(name), ffmpeg_headers(stream(name)), strict=True):
+        ours = [
+            (each.position, as_ffmpeg_spells(each.name), each.bits, each.value)
+            for each in unit.elements
+            if each.macroblock is None and each.name != ESCAPE
+        ]
+        if unit.name == "SEI":  # each reads only the payloads that it knows
+            ours = [each for each in ours if each[1].startswith(("nal_", "last_"))]
+            theirs = [each for each in theirs if each[1].startswith(("nal_", "last_"))]
+        elif "slice" in unit.name:  # FFmpeg stops after the header
+            ours = [each for each in ours if not each[1].startswith("rbsp_")]
+        assert ours == theirs
+
+
+@pytest.mark.parametrize("name", ["ours", "x264"])
+def test_macroblocks_elements_have_the_values_that_their_bits_spell(name):
+    codes = {"mb_skip_run": "ue", "mb_type": "ue", "mvd_l0[0]": "se", "mvd_l0[1]": "se", "mb_qp_delta": "se"}
+    elements = [each for unit in units(name) for each in unit.elements if each.name in codes]
+    assert {each.name for each in elements} == set(codes)
+    assert all(getattr(Bits(bin=each.bits), codes[each.name]) == each.value for each in elements)
+
+
+def test_trace_counts_the_bits_that_the_encoder_spent():
+    for step, picture in zip(minicodec.encode_steps(clip(), qp=30, refs=2), traced("ours"), strict=True):
+        assert step.macroblock_bits.sum(axis=0).tolist() == picture.step.macroblock_bits.sum(axis=0).tolist()
+
+
+def test_decoding_without_a_trace_notes_nothing(monkeypatch):
+    monkeypatch.setattr(TracingReader, "note", lambda *_: 1 / 0)
+    assert minicodec.decode(stream("ours")).frames == 3
+    with pytest.raises(ZeroDivisionError):
+        list(minicodec.trace(stream("ours")))
+
+
+@pytest.mark.parametrize("name", ["ours", "x264"])
+def test_arrays_hold_ffmpegs_vectors_qps_and_samples(name):
+    with av.open(io.BytesIO(stream(name)), format="h264") as container:
+        container.streams.video[0].codec_context.options = {"export_side_data": "mvs+venc_params"}
+        frames = list(container.decode(video=0))
+    checked = 0
+    for arrays, frame, picture in zip(
+        minicodec.decode_arrays(stream(name)), frames, ffmpeg_decode(stream(name)), strict=True
+    ):
+        assert np.array_equal(arrays["output_v"], picture.v)
+        assert np.array_equal(arrays["qp"], frame.side_data["VIDEO_ENC_PARAMS"].qp_map())
+        added = arrays["prediction_y"].astype(int) + arrays["residual_y"]
+        assert np.array_equal(added.clip(0, 255), arrays["unfiltered_y"])
+        for each in frame.side_data.get("MOTION_VECTORS") or []:
+            first_block = (each.dst_y - each.h // 2) // 4, (each.dst_x - each.w // 2) // 4
+            assert arrays["vectors"][first_block].tolist() == [each.motion_x, each.motion_y]
+            checked += 1
+    assert checked > 20
+
+
+def stories(picture):
+    rows, columns = picture.step.coded.shape
+    return [tell_story(picture.step, picture.units, x, y) for y, x in np.ndindex(rows, columns)]
+
+
+def test_storys_levels_scale_and_transform_lead_to_ffmpegs_samples():
+    data = x264_encode(clip(2, (48, 32)), "no-deblock=1")
+    basis = np.array([[1, 1, 1, 1], [1, 0.5, -0.5, -1], [1, -1, -1, 1], [0.5, -1, 1, -0.5]])
+    for picture, decoded in zip(minicodec.trace(data), ffmpeg_decode(data), strict=True):
+        for story in stories(picture):
+            for number, block in enumerate(story["blocks"][:16]):
+                y, x = 16 * story["y"] + 4 * (number // 4), 16 * story["x"] + 4 * (number % 4)
+                assert block["unfiltered"] == decoded.y[y : y + 4, x : x + 4].tolist()
+            for block in story["blocks"]:
+                assert (np.multiply(block["levels"], block["scale"]) == block["scaled"]).ravel()[1:].all()
+                assert abs(basis.T @ block["scaled"] @ basis / 64 - block["residual"]).max() < 0.6
+                added = np.add(block["prediction"], block["residual"])
+                assert added.clip(0, 255).tolist() == block["unfiltered"]
+            for levels in story["lists"]:
+                assert levels["words"][0]["value"]["TotalCoeff"] == np.count_nonzero(levels["levels"])
+
+
+def test_storys_edges_are_those_of_deblocking_the_whole_picture():
+    data = minicodec.encode(clip(2, (112, 64)), qp=42, loop="deblock:offset_a=6,offset_b=6").stream
+    for picture, decoded in zip(minicodec.trace(data), ffmpeg_decode(data), strict=True):
+        step, lines = picture.step, []
+        assert deblock_plainly(step.unfiltered, block_edges(step.context, None), lines.append) == decoded
+        for place in [(3, 3), (0, 0), (6, 1)]:
+            (deblocking,) = tell_story(picture.step, picture.units, *place)["deblocking"]
+            told = [
+                (edge["bs"], edge["alpha"], edge["beta"], line["before"], line["after"])
+                for edge in deblocking["edges"]
+                for line in edge["lines"]
+            ]
+            assert told == [
+                (line.strength, line.alpha, line.beta, line.before, line.after)
+                for line in lines
+                if (line.x // (size := 8 if line.plane else 16), line.y // size) == place
+            ]
+
+
+def test_each_reason_goes_with_its_strength():
+    words = {4: "beside an intra", 3: "inside an intra", 2: "block", 1: "different|differ by", 0: "no levels"}
+    data = x264_encode(clip(3), "qp=36:ref=2")
+    edges = [
+        edge
+        for each in minicodec.trace(data)
+        for story in stories(each)
+        for edge in story["deblocking"][0]["edges"]
+    ]
+    assert {edge["bs"] for edge in edges} == set(words)
+    assert all(re.search(words[edge["bs"]], edge["reason"]) for edge in edges)
+
+
+def test_pcm_macroblock_has_a_story():
+    (picture,) = minicodec.trace(stream("x264, with PCM"), mb=(1, 1))
+    assert picture.step.coded.mb_type[3] == MbType.I_PCM
+    assert picture.story["samples"]["unfiltered"]["y"] == noise()[0].y[16:, 16:].tolist()
+    assert "sent as they are" in str(picture)
+
+
+def test_command_prints_the_story_as_text_and_json(cli, tmp_path):
+    (tmp_path / "a.264").write_bytes(stream("extension"))
+    text = cli("trace", "a.264", "--frame", 1, "--mb", "2,1").stdout
+    (picture,) = json.loads(cli("trace", "a.264", "--frame", 1, "--mb", "2,1", "--json").stdout)["pictures"]
+    assert "Macroblock 2,1 (address 6): {type}, QP 28, {bits} bits".format(**picture["story"]) in text
+    assert f"weights = {picture['filters'][1]['reports']['weights']}" in text
+
+
+def test_damaged_stream_is_traced_as_far_as_it_goes(cli, tmp_path):
+    (tmp_path / "a.264").write_bytes(stream("ours")[:-20])
+    result = cli("trace", "a.264")
+    assert "Picture 1: P" in result.stdout and "lost to damage" in result.stdout
+    assert result.returncode and len(result.stderr.splitlines()) == 1
+
+
+def test_refused_stream_shows_the_headers_that_were_read():
+    pictures = minicodec.trace(x264_encode(clip(1), profile="main"))
+    assert "profile_idc = 77" in str(next(pictures))
+    with pytest.raises(MinicodecError, match="CABAC"):
+        next(pictures)
+
+
+@pytest.mark.parametrize("mb", ["2,1", " 2, 1 ", "(2,1)", "2x1", "2 1", (2, 1), np.array([2, 1])])
+def test_macroblock_may_be_named_as_people_type_it(mb):
+    assert next(minicodec.trace(stream("ours"), mb=mb)).story["address"] == 6
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"mb": "32,16"}, "X from 0 to 3 and Y from 0 to 2"),
+        ({"mb": "7"}, "such as --mb 5,3"),
+        ({"mb": "-1,0"}, "such as --mb 5,3"),
+        ({"frame": 3}, "from 0 to 2"),
+        ({"frame": -1}, "counting from 0"),
+    ],
+)
+def test_bad_place_gets_the_mend(options, message):
+    with pytest.raises(MinicodecError, match=message):
+        list(minicodec.trace(stream("ours"), **options))
