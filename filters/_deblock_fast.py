@@ -41,7 +41,7 @@ def _all_lines(height: int, width: int, plane_count: int) -> _Lines:
     parts = []
     for number, plane in enumerate(positions.planes[:plane_count]):
         size = 8 if number else 16
-        for is_top_edge, where in enumerate((np.s_[:, ::4], np.s_[::4])):
+        for is_top_edge, where in enumerate((np.s_[:, ::4], np.s_[::4, :])):
             y, x = np.divmod(np.arange(plane.size).reshape(plane.shape)[where].ravel(), plane.shape[1])
             stride = np.full(len(x), plane.shape[1] if is_top_edge else 1)
             edge = edge_numbers[min(number, 1), is_top_edge, 4 * y // size, 4 * x // size]

@@ -11,12 +11,11 @@ from minicodec import Context, MbType, NotInContext, Picture
 
 from ._network import LIMIT, ONE
 from ._overlap import Motion, hints, motion_of
-from ._samples import neighbours, per_sample, round_shift, square
+from ._samples import STEPS, neighbours, per_sample, round_shift, square
 
 INPUTS = 48
 PICTURE_INPUTS = 10  # these come first; the rest are zero in video from another codec
 BLUR = (1, 2, 1, 2, 4, 2, 1, 2, 1)
-STEPS = np.array([(10, 11, 13, 14, 16, 18)[qp % 6] << qp // 6 for qp in range(52)], np.int32)  # in 16ths
 
 
 def corners(luma: NDArray) -> list[NDArray]:
@@ -49,7 +48,11 @@ def block_maps(context: Context, rows: NDArray, columns: NDArray) -> list[NDArra
     of_blocks = [context.coded_blocks, x % 2 == 1, y % 2 == 1, x % 4 == 2, y % 4 == 2, (x == 0) & (y == 0)]
     of_macroblocks = [context.mb_types <= MbType.I_PCM, context.mb_types == MbType.P_SKIP]
     flags = [per_sample(flag, 2) for flag in of_blocks] + [per_sample(flag, 8) for flag in of_macroblocks]
-    flags += [rows % 4 == 0, columns % 4 == 0, *(np.full(rows.shape, context.picture_type == t) for t in "IP")]
+    flags += [
+        rows % 4 == 0,
+        columns % 4 == 0,
+        *(np.full(rows.shape, context.picture_type == t) for t in "IP"),
+    ]
     return [left * (columns % 2 == 0), top * (rows % 2 == 0), *(flag * np.int16(ONE) for flag in flags)]
 
 
@@ -57,7 +60,7 @@ def features(picture: Picture, context: Context, earlier: Motion | None) -> tupl
     """(INPUTS, height / 2, width / 2) int16, and the motion to give as `earlier` with the next picture."""
     qp = local_qp(picture, context)
     per_step = (ONE << 8) // STEPS[qp]
-    rows, columns = np.indices(qp.shape, np.int16)
+    rows, columns = np.meshgrid(*map(np.arange, qp.shape), indexing="ij")
 
     def in_steps(sixteenths: NDArray, gain: int) -> list[NDArray]:
         return list(round_shift(sixteenths * (gain * per_step), 8).clip(-LIMIT, LIMIT))

@@ -4,20 +4,16 @@ With the inputs as the columns of A and the error as b, weights g lower the sum 
 2·gᵀAᵀb − gᵀAᵀAg. So AᵀA and Aᵀb are all that a design needs from the samples.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
 MAX_STEPS = 200
 
 
-def normal_equations(
-    inputs: Sequence[NDArray], error: NDArray, window: tuple[slice, slice]
-) -> tuple[NDArray, NDArray]:
-    """AᵀA and Aᵀb over a window (Kim et al., equation 5)."""
-    a = np.array([plane[window] for plane in inputs], float).reshape(len(inputs), -1)
-    return a @ a.T, a @ error[window].ravel()
+def normal_equations(inputs: NDArray, error: NDArray) -> tuple[NDArray, NDArray]:
+    """AᵀA and Aᵀb for (weights, ...) inputs (Kim et al., equation 5)."""
+    a = inputs.reshape(len(inputs), error.size).astype(float)
+    return a @ a.T, a @ error.ravel()
 
 
 def conjugate_gradients(a: NDArray, b: NDArray) -> tuple[NDArray, int]:

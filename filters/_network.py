@@ -29,7 +29,9 @@ class Layer(NamedTuple):
 
     def largest_sums(self) -> NDArray:
         """For each output, a bound on every partial sum, whatever the picture."""
-        return abs(self.weights.astype(np.int64)).sum(axis=(1, 2, 3)) * LIMIT + abs(self.bias.astype(np.int64))
+        return abs(self.weights.astype(np.int64)).sum(axis=(1, 2, 3)) * LIMIT + abs(
+            self.bias.astype(np.int64)
+        )
 
     def __call__(self, planes: NDArray, limit: int) -> NDArray:
         """(height + 2, width + 2, channels) in and out: the planes keep a border of zeros."""
@@ -59,7 +61,9 @@ def run(layers: list[Layer], inputs: NDArray) -> NDArray:
 
 
 def save(path: str | os.PathLike[str], layers: list[Layer]) -> None:
-    arrays = {f"{name}{i}": array for i, layer in enumerate(layers) for name, array in layer._asdict().items()}
+    arrays = {
+        f"{name}{i}": array for i, layer in enumerate(layers) for name, array in layer._asdict().items()
+    }
     np.savez_compressed(path, allow_pickle=False, version=FORMAT_VERSION, **arrays)
 
 

@@ -64,13 +64,8 @@ class Cost:
     ) -> None:
         self.previous = previous  # the last picture's pair; None at an IDR picture or a scene change
         self.tried: dict[Pair, float] = {}  # in the order asked
-        self._luma, self._original, self._context, self._edges, self._gamma = (
-            luma,
-            original,
-            context,
-            edges,
-            gamma,
-        )
+        self._luma, self._original, self._context = luma, original, context
+        self._edges, self._gamma = edges, gamma
         self._qps = np.unique(edges.index_a[0])
         self._by_thresholds: dict[bytes, float] = {}
 
@@ -112,9 +107,8 @@ def _around(centre: Pair, pattern: list[Pair]) -> list[Pair]:
 
 def full_search(cost: Cost) -> Pair:
     """All 169 pairs. Among equals the smallest offsets win, as they take the fewest bits."""
-    return cost.best(
-        sorted(itertools.product(OFFSETS, OFFSETS), key=lambda pair: abs(pair[0]) + abs(pair[1]))
-    )
+    pairs = itertools.product(OFFSETS, OFFSETS)
+    return cost.best(sorted(pairs, key=lambda pair: abs(pair[0]) + abs(pair[1])))
 
 
 def predicted_diamond_search(cost: Cost) -> Pair:

@@ -32,7 +32,7 @@ class Motion(NamedTuple):
     """Where each 8×8 block of a picture comes from."""
 
     references: NDArray  # (pictures, height, width) luma, the latest first
-    index: NDArray  # (rows, columns) into those; negative where a block comes from nowhere
+    source: NDArray  # (rows, columns) into those; negative where a block comes from nowhere
     vectors: NDArray  # (rows, columns, 2) x and y in quarter samples
 
     def windows(self) -> NDArray:
@@ -40,19 +40,19 @@ class Motion(NamedTuple):
         height, width = self.references.shape[1:]
         margin = 23  # a window further out than this sees only the border's samples too
         padded = np.pad(self.references, ((0, 0), (margin, margin), (margin, margin)), "edge")
-        (rows, columns), (x, y) = np.indices(self.index.shape), np.moveaxis(self.vectors, 2, 0)
+        (rows, columns), (x, y) = np.indices(self.source.shape), np.moveaxis(self.vectors, 2, 0)
         top = (8 * rows + (y >> 2) - 7).clip(-margin, height) + margin
         left = (8 * columns + (x >> 2) - 7).clip(-margin, width) + margin
-        samples = sliding_window_view(padded, (23, 23), (1, 2))[self.index, top, left].astype(np.float32)
+        samples = sliding_window_view(padded, (23, 23), (1, 2))[self.source, top, left].astype(np.float32)
         moved = INTERPOLATE[y & 3] @ samples @ INTERPOLATE[x & 3].mT  # exact, since 255 · 112² < 2²⁴
         return round_shift(moved.astype(np.int32), 8)
 
     def followed_by(self, earlier: "Motion") -> "Motion":
         """Onwards from the latest reference, by that picture's own motion."""
-        rows, columns = np.indices(self.index.shape)
+        rows, columns = np.indices(self.source.shape)
         steps = round_shift(self.vectors, 5)  # in blocks
         landing = (rows + steps[..., 1]).clip(0, rows.max()), (columns + steps[..., 0]).clip(0, columns.max())
-        index = np.where(self.index == 0, earlier.index[landing], -1)
+        index = np.where(self.source == 0, earlier.source[landing], -1)
         return Motion(earlier.references, index, self.vectors + earlier.vectors[landing])
 
 
@@ -73,7 +73,9 @@ def overlap(windows: NDArray, counts: NDArray, own: NDArray) -> NDArray:
     faded = (windows - around) * np.outer(FADE, FADE) * counts[..., None, None]
     total = np.zeros((height + 8, width + 8), np.int32)
     for top, left in (0, 0), (0, 8), (8, 0), (8, 8):
-        total[top : top + height, left : left + width] += join_blocks(faded[..., top : top + 8, left : left + 8])
+        total[top : top + height, left : left + width] += join_blocks(
+            faded[..., top : top + 8, left : left + 8]
+        )
     return round_shift(total[4:-4, 4:-4], 8)
 
 
@@ -82,10 +84,10 @@ def hints(prediction: NDArray, motion: Motion | None, earlier: Motion | None) ->
     nothing = np.zeros_like(prediction)
     if motion is None:
         return [nothing] * 3
-    windows, is_inter = motion.windows(), motion.index >= 0
+    windows, is_inter = motion.windows(), motion.source >= 0
     sharper = np.where(per_sample(is_inter, 8), join_blocks(windows[..., 4:12, 4:12]), 16 * prediction)
     older = nothing
-    if earlier is not None and earlier.index.shape == motion.index.shape:
+    if earlier is not None and earlier.source.shape == motion.source.shape:
         further = motion.followed_by(earlier)
-        older = overlap(further.windows(), further.index >= 0, sharper)
+        older = overlap(further.windows(), further.source >= 0, sharper)
     return [sharper - 16 * prediction, overlap(windows, is_inter, sharper), older]

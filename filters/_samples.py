@@ -7,6 +7,12 @@ from numpy.typing import NDArray
 
 Offset = tuple[int, int]  # rows down, columns right
 
+# One of each pair of opposite neighbours, the nearest first: 4 make a 3×3 square, 6 and 12 make diamonds.
+DIAMOND = [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (1, 2), (2, 1), (1, -2), (2, -1), (0, 3), (3, 0)]
+# The quantiser step at each QP, in 16ths.
+STEPS = np.array([(10, 11, 13, 14, 16, 18)[qp % 6] << qp // 6 for qp in range(52)], np.int32)
+FRAMING_BITS = 12  # about what the hook spends on a message that is longer than its neighbours
+
 
 def square(reach: int) -> list[Offset]:
     """The offsets in a window that reaches this far from its centre, by rows."""
@@ -19,6 +25,12 @@ def neighbours(plane: NDArray, offsets: Sequence[Offset]) -> list[NDArray]:
     padded = np.pad(plane, reach, "edge")
     height, width = plane.shape
     return [padded[reach + down :, reach + right :][:height, :width] for down, right in offsets]
+
+
+def opposite_neighbours(plane: NDArray, offsets: Sequence[Offset]) -> list[tuple[NDArray, NDArray]]:
+    """For each offset, the neighbours there and those on the far side."""
+    around = neighbours(plane, [*offsets, *((-down, -right) for down, right in offsets)])
+    return list(zip(around, around[len(offsets) :]))
 
 
 def split_blocks(plane: NDArray, size: int) -> NDArray:

@@ -18,14 +18,13 @@ from numpy.typing import NDArray
 from minicodec import Context, MbType, NotInContext, Picture
 
 from . import _network
-from ._features import STEPS, features, from_six_planes, local_qp
+from ._features import features, from_six_planes, local_qp
 from ._overlap import Motion
-from ._samples import per_sample, round_shift
+from ._samples import FRAMING_BITS, STEPS, per_sample, round_shift
 
 CLASSES = ("intra", "coded", "uncoded", "u", "v")  # the first three are kinds of luma blocks
 FULL = 8  # strengths are in eighths
 STRENGTH_BITS = 4
-FRAMING_BITS = 16  # about what the hook spends on a message that is longer than its neighbours
 
 Strengths = tuple[int, ...]
 Message = Strengths | None  # None keeps the last picture's
@@ -73,7 +72,9 @@ class Learned:
     def propose(self, picture: Picture, context: Context, state: State | None) -> Proposal:
         inputs, motion = features(picture, context, state.motion if state else None)
         quarter_steps = _network.run(self._layers, inputs)
-        return Proposal(from_six_planes(round_shift(quarter_steps * STEPS[local_qp(picture, context)], 7)), motion)
+        return Proposal(
+            from_six_planes(round_shift(quarter_steps * STEPS[local_qp(picture, context)], 7)), motion
+        )
 
     def design(self, picture: Picture, original: Picture, context: Context, state: State | None) -> Message:
         proposal = self.propose(picture, context, state)

@@ -6,7 +6,7 @@ of zero change nothing. docs/papers.md has the messages' syntax.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from bitstring import Bits, Reader
@@ -14,29 +14,9 @@ from numpy.typing import NDArray
 
 from minicodec import Context, Picture
 
-from ._least_squares import cheapest_weights, conjugate_gradients, normal_equations
-from ._samples import check_choice, check_range, neighbours, round_shift, square
-
-MAX_WEIGHT = 4095  # keeps every sum inside 32 bits
-
-
-def filtered(plane: NDArray, inputs: list[NDArray], weights: NDArray, bits: int) -> NDArray:
-    """`weights` have this many binary places."""
-    total = np.zeros_like(plane)
-    for values, weight in zip(inputs, weights.tolist()):
-        if weight:
-            total += weight * values
-    return (plane + round_shift(total, bits)).clip(0, 255)
-
-
-def write_weights(weights: NDArray) -> Bits:
-    return Bits.from_joined(Bits(se=weight) for weight in weights.tolist())
-
-
-def read_weights(reader: Reader, count: int, limit: int) -> NDArray:
-    weights: list[Any] = [reader.read_value("se") for _ in range(count)]
-    check_range("the size of a weight", max(map(abs, weights)), 0, limit)
-    return np.array(weights)
+from ._least_squares import conjugate_gradients, normal_equations
+from ._samples import DIAMOND, check_choice, neighbours, opposite_neighbours, square
+from ._thrifty import MAX_WEIGHT, Group, Thrifty, filtered, read_weights, write_weights
 
 
 class Paper:
@@ -46,8 +26,10 @@ class Paper:
     BITS = 9
 
     def design(self, picture: Picture, original: Picture, context: Context, state: None) -> NDArray:
-        inputs = neighbours(picture.y, self.WINDOW)
-        exact, steps = conjugate_gradients(*normal_equations(inputs, original.y - picture.y, context.visible))
+        inputs = np.array([plane[context.visible] for plane in neighbours(picture.y, self.WINDOW)])
+        exact, steps = conjugate_gradients(
+            *normal_equations(inputs, (original.y - picture.y)[context.visible])
+        )
         context.report("iterations", steps)
         exact *= 2**self.BITS
         # An error in the weights' sum would shift the brightness, so the sum is rounded as a whole.
@@ -65,105 +47,29 @@ class Paper:
         self, picture: Picture, message: NDArray, context: Context, state: None
     ) -> tuple[Picture, None]:
         context.report("weights", message.reshape(5, 5).tolist())
-        inputs = neighbours(picture.y, self.WINDOW)
+        inputs = np.array(neighbours(picture.y, self.WINDOW))
         return picture.replace(y=filtered(picture.y, inputs, message, self.BITS)), None
 
 
-# One of each pair of opposite neighbours, which share a weight: a 7×7 diamond for luma, 3×3 for chroma.
-PAIRS = [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (1, 2), (2, 1), (1, -2), (2, -1), (0, 3), (3, 0)]
-PAIR_COUNTS = (12, 4, 4)
-THRIFTY_BITS = 7
-CONSTANT = 16  # the last input, whose weight is an offset in eighths of a sample value
-FRAMING_BITS = 12  # about what the hook spends on a message that is longer than its neighbours
+class Symmetric(Thrifty):
+    """Opposite neighbours share a weight: a 7×7 diamond for luma, 3×3 for chroma, and an offset for each."""
 
-KEEP, SWITCH = "keep", "switch"
-Change = str | NDArray  # or what to add to the weights, which also switches the plane's filter on
+    sizes: ClassVar = {"y": 13, "u": 5, "v": 5}
+    CONSTANT = 16  # the last input, whose weight is an offset in eighths of a sample value
 
+    def groups(self, picture: Picture, context: Context) -> list[Group]:
+        return [
+            Group(number, np.arange(plane.size), self.inputs(plane, size - 1))
+            for number, (plane, size) in enumerate(zip(picture.planes, self.sizes.values()))
+        ]
 
-class Setting(NamedTuple):
-    """What is remembered for one plane."""
-
-    weights: NDArray
-    is_on: bool
-
-    def after(self, change: Change) -> "Setting":
-        if isinstance(change, str):
-            return Setting(self.weights, self.is_on != (change == SWITCH))
-        return Setting((self.weights + change).clip(-MAX_WEIGHT, MAX_WEIGHT), True)
-
-    def apply(self, plane: NDArray, inputs: list[NDArray] | None = None) -> NDArray:
-        if not self.is_on:
-            return plane
-        return filtered(
-            plane, inputs or symmetric_inputs(plane, len(self.weights) - 1), self.weights, THRIFTY_BITS
-        )
+    def inputs(self, plane: NDArray, pairs: int) -> NDArray:
+        """How far each pair lies from the sample, so that no weights change a flat area."""
+        sums = [a + b - 2 * plane for a, b in opposite_neighbours(plane, DIAMOND[:pairs])]
+        return np.reshape([*sums, np.full_like(plane, self.CONSTANT)], (pairs + 1, -1))
 
 
-def symmetric_inputs(plane: NDArray, count: int) -> list[NDArray]:
-    """How far each pair of neighbours lies from the sample, so that no weights change a flat area."""
-    around = neighbours(plane, PAIRS[:count] + [(-down, -right) for down, right in PAIRS[:count]])
-    twice = 2 * plane
-    return [a + b - twice for a, b in zip(around, around[count:])] + [np.full_like(plane, CONSTANT)]
-
-
-def write_change(change: Change) -> Bits:
-    if isinstance(change, str):
-        return Bits("0b0" if change == KEEP else "0b10")
-    return "0b11" + write_weights(change)
-
-
-class Thrifty:
-    """Symmetric, coarse weights for all three planes, which stay until a change pays for its bits."""
-
-    def start(self) -> list[Setting]:
-        return [Setting(np.zeros(count + 1, int), False) for count in PAIR_COUNTS]
-
-    def design(self, picture: Picture, original: Picture, context: Context, state: Any) -> list[Change]:
-        windows = context.visible, context.visible_chroma, context.visible_chroma
-        planes = zip(picture.planes, original.planes, windows, state or self.start())
-        return [self.best_change(*each, context.lagrangian) for each in planes]
-
-    def best_change(
-        self, plane: NDArray, original: NDArray, window: Any, now: Setting, price: float
-    ) -> Change:
-        inputs = symmetric_inputs(plane, len(now.weights) - 1)
-        a, b = normal_equations(inputs, original - plane, window)
-        weights = cheapest_weights(a / 4**THRIFTY_BITS, b / 2**THRIFTY_BITS, now.weights, price, MAX_WEIGHT)
-
-        def cost(change: Change) -> float:
-            """Measured, since rounding to whole samples undoes much of a gentle filter's gain."""
-            error = (now.after(change).apply(plane, inputs) - original)[window]
-            bits = 0 if change is KEEP else len(write_change(change)) + FRAMING_BITS
-            return float(np.square(error).sum(dtype=np.int64)) + price * bits
-
-        changes: list[Change] = [KEEP, SWITCH, weights - now.weights]
-        return min(changes, key=cost)
-
-    def write(self, message: list[Change]) -> Bits:
-        if all(change is KEEP for change in message):
-            return Bits("0b0")
-        return "0b1" + Bits.from_joined(map(write_change, message))
-
-    def read(self, reader: Reader) -> list[Change]:
-        def read_change(count: int) -> Change:
-            if not reader.read_value("bool"):
-                return KEEP
-            return read_weights(reader, count + 1, 2 * MAX_WEIGHT) if reader.read_value("bool") else SWITCH
-
-        return list(map(read_change, PAIR_COUNTS)) if reader.read_value("bool") else [KEEP] * 3
-
-    def apply(
-        self, picture: Picture, message: list[Change], context: Context, state: Any
-    ) -> tuple[Picture, Any]:
-        settings = list(map(Setting.after, state or self.start(), message))
-        for name, setting in zip("yuv", settings):
-            context.report(f"weights_{name}", setting.weights.tolist() if setting.is_on else "off")
-        return picture.replace(
-            *(setting.apply(plane) for setting, plane in zip(settings, picture.planes))
-        ), settings
-
-
-MODES: dict[str, Any] = {"thrifty": Thrifty(), "paper": Paper()}
+MODES: dict[str, Any] = {"thrifty": Symmetric(), "paper": Paper()}
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,9 @@ def load_sources(folder: Path) -> list[Source]:
 def to_tensor(frame: av.VideoFrame) -> Tensor:
     scale = min(1, LONGEST_SIDE / max(frame.width, frame.height))
     size = {"width": round(frame.width * scale), "height": round(frame.height * scale)}
-    return torch.from_numpy(frame.to_ndarray(format="rgb24", interpolation="LANCZOS", **size)).permute(2, 0, 1)
+    return torch.from_numpy(frame.to_ndarray(format="rgb24", interpolation="LANCZOS", **size)).permute(
+        2, 0, 1
+    )
 
 
 def make_clip(sources: list[Source], length: int, random: Generator) -> list[Picture]:
@@ -69,7 +71,9 @@ def layer(source: Source, length: int, speed: float, random: Generator) -> Tenso
     stride = random.choice([-2, -1, 1, 1, 2, 3])
     start = random.integers(len(source))
     # A video that runs out plays backwards.
-    shown = [(source + source[-2:0:-1])[(start + t * stride) % max(1, 2 * len(source) - 2)] for t in range(length)]
+    shown = [
+        (source + source[-2:0:-1])[(start + t * stride) % max(1, 2 * len(source) - 2)] for t in range(length)
+    ]
     pictures = interpolate(torch.stack(shown[: len(source)]), size, mode="bicubic", antialias=True).float()
     if random.random() < 0.3:
         pictures = pictures[:, random.permutation(3)]
@@ -104,7 +108,9 @@ def paths(length: int, size: tuple[int, int], speed: float, random: Generator) -
 def film(scene: Tensor, random: Generator) -> list[Picture]:
     """What a camera of random sharpness, exposure and noise makes of a drawn scene."""
     yuv = torch.einsum("yc,tchw->tyhw", RGB_TO_YUV, scene)
-    flicker = torch.tensor(random.normal(size=(len(scene), 1, 1, 1)).cumsum(0)) * log_uniform(random, 1e-4, 5e-3)
+    flicker = torch.tensor(random.normal(size=(len(scene), 1, 1, 1)).cumsum(0)) * log_uniform(
+        random, 1e-4, 5e-3
+    )
     yuv = yuv * (random.uniform(0.7, 1.25) + flicker.float())
     soft, sharp = (
         interpolate(yuv[:, :1], (HEIGHT, WIDTH), mode="bicubic", antialias=smooth) for smooth in (True, False)
@@ -133,7 +139,7 @@ def read_clip(samples: np.ndarray) -> list[Picture]:
     return [Picture.from_flat(flat, HEIGHT, WIDTH) for flat in samples]
 
 
-def main(folder: Path, output: Path, clips: int = 700, length: int = 12, seed: int = 1) -> None:
+def main(folder: Path, output: Path, clips: int = 640, length: int = 12, seed: int = 1) -> None:
     """Save an array (clips, length, samples of a picture)."""
     sources, random = load_sources(folder), np.random.default_rng(seed)
     made = (make_clip(sources, length, random) for _ in track(range(clips), "Filming"))

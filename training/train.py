@@ -24,8 +24,8 @@ from minicodec import training_pairs
 from minicodec.filters import _features, _network
 from minicodec.filters.learned import Learned
 
-CHANNELS, BLOCKS = 32, 7
-BATCH, PATCH = 16, 32  # a patch's side is in chroma samples
+CHANNELS, BLOCKS = 32, 5
+BATCH, PATCH = 12, 32  # a patch's side is in chroma samples
 QPS = range(18, 43)
 PLANE_WEIGHTS = torch.tensor([1, 1, 1, 1, 0.3, 0.3])[:, None, None]
 WITHOUT_CONTEXT = 0.04  # the share of patches that look like video from another codec
@@ -106,7 +106,9 @@ def examples_from(clip: np.ndarray, weights: Path | None, random: Generator) -> 
         error = error * 4 / pair.context.step
         # BD-rate follows the logarithm of the error, and later pictures inherit an intra picture's gain.
         weight = (2 if pair.context.picture_type == "I" else 1) / (np.mean(error[:4] ** 2) + 0.06)
-        yield Example(inputs.transpose(1, 2, 0).copy(), error.transpose(1, 2, 0).astype(np.float16, "C"), weight)
+        yield Example(
+            inputs.transpose(1, 2, 0).copy(), error.transpose(1, 2, 0).astype(np.float16, "C"), weight
+        )
 
 
 def draw_batch(examples: list[Example], random: Generator) -> tuple[Tensor, Tensor, Tensor]:
@@ -131,9 +133,8 @@ def fit(network: Network, examples: list[Example], steps: int, peak_rate: float,
     losses = []
     for step in range(steps):
         inputs, errors, weights = draw_batch(examples, random)
-        with torch.autocast("cpu", torch.bfloat16):
-            guesses = network(inputs.bfloat16() / _network.ONE)
-        loss = ((guesses.float() - errors) ** 2 * weights).mean()
+        guesses = network(inputs / _network.ONE)
+        loss = ((guesses - errors) ** 2 * weights).mean()
         network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1)
@@ -145,18 +146,21 @@ def fit(network: Network, examples: list[Example], steps: int, peak_rate: float,
     return 10 * np.log10(before / after)
 
 
-def main(clips: Path, output: Path, steps: int = 20000, seed: int = 1) -> None:
+def main(clips: Path, output: Path, steps: int = 16000, seed: int = 1) -> None:
     """Write the weights to OUTPUT, a .npz file, after each round."""
     if output.suffix != ".npz":
         raise typer.BadParameter(f"{output} must end in .npz")
     torch.manual_seed(seed)
+    torch.set_flush_denormal(True)
     network, random, footage = Network(), np.random.default_rng(seed), np.load(clips)
     shares = np.split(footage, np.rint(np.cumsum([each.clips for each in ROUNDS]) * len(footage)).astype(int))
     examples: list[Example] = []
     for number, (plan, share) in enumerate(zip(ROUNDS, shares)):
         # Half of the older pictures stay. Those from the first round keep the filter good after the loop.
         examples = [each for each in examples if random.random() < 0.5]
-        examples += [each for clip in share for each in examples_from(clip, output if number else None, random)]
+        examples += [
+            each for clip in share for each in examples_from(clip, output if number else None, random)
+        ]
         print(f"Round {number + 1}: {len(examples)} pictures, {time.process_time():.0f} s", flush=True)
         gain = fit(network, examples, max(1, round(plan.steps * steps)), plan.learning_rate, random)
         partial = output.with_suffix(".partial.npz")

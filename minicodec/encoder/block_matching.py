@@ -29,11 +29,8 @@ def _sads(blocks: Array, areas: Array, side: int) -> Array:
         shifted = sliding_window_view(area, block.shape)[:, :, 0]
         for dy in range(span):
             differences = shifted[dy] - block
-            rows = (
-                np.abs(differences, out=differences)
-                .reshape(span, across, side, -1)
-                .sum(axis=2, dtype=np.int16)
-            )
+            np.abs(differences, out=differences)
+            rows = differences.reshape(span, across, side, -1).sum(axis=2, dtype=np.int16)
             squares = rows.reshape(span, across, across, side, -1).sum(axis=3, dtype=np.int16)
             sads[dy, ..., start : start + _BATCH] = squares
     return sads.reshape(span * span, across * across, count)

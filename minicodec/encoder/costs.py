@@ -5,30 +5,28 @@ import numpy as np
 from ..picture import Array
 from ..tools.quantisation import STEPS, chroma_qp, lagrangian
 from ..tools.transform import FORWARD
-from .tune import T
 
-# An error in a reference picture is copied into the pictures after it, so there it is worth more bits
-# than the usual λ allows; most of all in an I picture.
-P_LAGRANGIAN_SCALE, I_LAGRANGIAN_SCALE = T("lp", 1.0), T("li", 0.5)
+# An I picture's errors are copied into all pictures after it, so they are worth more bits than λ allows.
+I_LAGRANGIAN_SCALE = 0.5
 
 # Chroma has few samples, so plain squared error would starve it. This weight gives it about x264's share.
-CHROMA_WEIGHT = T("cw", 2.0)
-ERROR_GAIN = np.repeat(np.float32([1, CHROMA_WEIGHT**0.5]), [256, 128])  # for each of a macroblock's samples
+CHROMA_WEIGHT = 2.0
+ERROR_GAIN = np.repeat([1, CHROMA_WEIGHT**0.5], [256, 128]).astype(np.float32)  # by a macroblock's samples
 
 # What coding a coefficient of x quantiser steps takes: about LEVEL_BITS + LEVEL_SLOPE·x bits.
-LEVEL_BITS, LEVEL_SLOPE = T("a", 4.5), T("b", 1.5)
-QUADRANT_BITS = T("q", 4.0)  # what a quadrant's first level adds: four coeff_tokens, and the pattern
+LEVEL_BITS, LEVEL_SLOPE = 4.5, 1.5
+QUADRANT_BITS = 4.0  # what a quadrant's first level adds: four coeff_tokens, and the pattern
 
-_TWO_BLOCKS = np.einsum("yxk,bc->ybxck", FORWARD.reshape(4, 4, 16), np.eye(2, dtype=np.float32)).reshape(
-    32, 32
-)
+# The forward transform of two blocks that lie side by side, as four rows of eight samples.
+_TWO_BLOCKS = np.einsum("yxk,bc->ybxck", FORWARD.reshape(4, 4, 16), np.eye(2, dtype=np.float32))
+_TWO_BLOCKS = _TWO_BLOCKS.reshape(32, 32)
 _ONES = np.ones(256, np.float32)
 
 
 class Costs:
     """Prices at one QP."""
 
-    def __init__(self, qp: int, lagrangian_scale: float) -> None:
+    def __init__(self, qp: int, lagrangian_scale: float = 1.0) -> None:
         self.qp, self.chroma_qp = qp, int(chroma_qp(qp))
         self.bit = lagrangian_scale * lagrangian(qp)
         step = float(STEPS[qp, 0])
@@ -45,7 +43,7 @@ class Costs:
 
     def estimate_quadrants(self, residual: Array) -> tuple[Array, Array]:
         """For (M, 8, 8) residuals: the estimated cost, and the squared error if nothing is sent."""
-        coefficients = residual.reshape(-1, 32).astype(np.float32) @ _TWO_BLOCKS  # four rows hold two blocks
+        coefficients = residual.reshape(-1, 32).astype(np.float32) @ _TWO_BLOCKS
         cost, squares = self._estimate(coefficients.reshape(-1, 64))
         error = squares @ _ONES[:64]
         return np.minimum(cost + self.bit * QUADRANT_BITS, error), error

@@ -79,9 +79,7 @@ class Headers:
         """The level, once each picture's size in bytes is known."""
         level = lowest_level(self.sps.shape, self.sps.format.fps, self.sps.max_num_ref_frames, sizes)
         if level is None:
-            notice(
-                "This stream's picture rate or bit rate is past every H.264 level. It is marked 6.2, the highest."
-            )
+            notice("This stream's picture rate or bit rate is past every H.264 level. It is marked 6.2.")
         return level or LEVELS[-1]
 
 
@@ -104,9 +102,8 @@ def _describe(sps: Sps, format: VideoFormat) -> None:
     sps.time_scale, sps.num_units_in_tick = _fit(2 * Fraction(format.fps), (1 << 32) - 1).as_integer_ratio()
     if format.aspect:
         sps.aspect_ratio_info_present_flag = 1
-        sps.aspect_ratio_idc = {ratio: idc for idc, ratio in ASPECT_RATIOS.items()}.get(
-            format.aspect, EXTENDED_SAR
-        )
+        listed = {ratio: idc for idc, ratio in ASPECT_RATIOS.items()}
+        sps.aspect_ratio_idc = listed.get(format.aspect, EXTENDED_SAR)
         sps.sar_width, sps.sar_height = _fit(format.aspect, 65535).as_integer_ratio()
     sps.video_signal_type_present_flag = sps.video_full_range_flag = int(format.full_range)
     # This also lifts the limit on a picture's bytes that is assumed without it, which I_PCM would break.

@@ -1,6 +1,7 @@
 """Choosing each macroblock's inter mode: the search's best shapes are really coded, and compete with P_Skip."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from .matches import unpack
 from .motion_search import SHAPE_BITS, SHAPES, MotionSearch
 from .settings import Settings
 from .sub_partitions import split_quadrants
-from .tune import T
 
-MAX_SETTLING_PASSES = T("settle", 8)
+MAX_SETTLING_PASSES = 8
+MARGIN_PER_CONTENDER = 0.05  # how far above the best estimate a shape may lie and still be coded
 _BATCH = 256  # macroblocks coded together: enough to hide numpy's overhead, few enough for the cache
 _SUB_TYPE_EXTRA_BITS = np.array([0, 2, 2, 4])
 
@@ -48,18 +49,14 @@ class InterDecision:
         ways = self._contenders(search)
         predictions, levels, fixed_costs = self._code(ways)
         index_bits = search.index_bits[ways.motion[..., 2]].mean(axis=1) * np.array([1, 2, 2, 4])[ways.shape]
-        fixed_costs += bit * (
-            SHAPE_BITS[ways.shape]
-            + _SUB_TYPE_EXTRA_BITS[ways.sub_types].sum(axis=1)
-            + index_bits
-            + T("sk", 0)
-        )
+        type_bits = SHAPE_BITS[ways.shape] + _SUB_TYPE_EXTRA_BITS[ways.sub_types].sum(axis=1)
+        fixed_costs += bit * (type_bits + index_bits)
 
         # Each choice changes the predictors of later macroblocks, so choose again until none changes.
         field = with_stand_in(unpack(search.chosen)[:, QUADRANT_OF_BLOCK], vectors.UNAVAILABLE)
         skip_motion, skip_cost = np.full((count, 3), -1), np.zeros(count)
         prediction, costs = np.empty_like(self.source), np.zeros(len(fixed_costs))
-        stirred = np.ones(count, bool)
+        stirred: Any = np.ones(count, bool)
         for _ in range(MAX_SETTLING_PASSES):
             rows = np.flatnonzero(stirred[ways.address])
             addresses = ways.address[rows]
@@ -92,24 +89,18 @@ class InterDecision:
     def _contenders(self, search: MotionSearch) -> Contenders:
         effort, estimates = self.settings.effort, search.shape_costs
         ranks = estimates.argsort(axis=1, kind="stable").argsort(axis=1)
-        limit = np.minimum(estimates.min(axis=1), search.skip_cost) * (
-            1 + T("m3", 0.05) * effort.contenders
-        ) + self.costs.bit * T("cb3", 2)
-        addresses, shapes = np.nonzero(
-            (ranks == 0) | ((ranks < effort.contenders) & (estimates < limit[:, None]))
-        )
+        best = np.minimum(estimates.min(axis=1), search.skip_cost)[:, None]
+        is_close = estimates < best * (1 + MARGIN_PER_CONTENDER * effort.contenders) + 2 * self.costs.bit
+        addresses, shapes = np.nonzero((ranks == 0) | ((ranks < effort.contenders) & is_close))
         sub_types, motion = np.zeros((len(addresses), 4), np.int32), search.block_motion(addresses, shapes)
-        parts = [addresses, shapes, sub_types, motion]
+        parts: list[Array] = [addresses, shapes, sub_types, motion]
         if effort.sub_partitions and (quartered := np.flatnonzero(SHAPES[shapes] == MbType.P_8x8)).size:
             where = addresses[quartered]
             split = split_quadrants(
                 self.source, where, motion[quartered], self.compensator, self.costs, self.settings.subpel
             )
-            useful = split[0].any(axis=1)
-            parts = [
-                np.concatenate([old, new[useful]])
-                for old, new in zip(parts, (where, shapes[quartered], *split))
-            ]
+            useful, more = split[0].any(axis=1), (where, shapes[quartered], *split)
+            parts = [np.concatenate([old, new[useful]]) for old, new in zip(parts, more)]
         order = parts[0].argsort(kind="stable")
         return Contenders(*(part[order] for part in parts))
 

@@ -21,14 +21,15 @@ from ..tools.vectors import INTRA
 from .costs import Costs
 from .levels import INTRA16, INTRA_CHROMA, LevelChooser
 from .settings import Settings
-from .tune import T
 
 # I_PCM takes 3,072 bits and a few. Pricing it a little lower leaves room for our estimates' errors, so that
 # no macroblock passes the standard's limit of 3,200 (A.3.1).
 PCM_BITS = 2900
+TYPICAL_INTRA16_BITS, TYPICAL_INTRA4_BITS = 12, 56  # for a macroblock's type, modes and pattern
+INTRA4_HEADER_BITS = 6  # mb_type and coded_block_pattern
 BARRED = np.float32(1e30)  # the cost of a mode that may not be used
 _CHROMA_MODE_BITS, _INTRA16_MODE_BITS = np.array([1, 3, 3, 5]), np.array([3, 3, 5, 5])
-_INTRA4_MODE_BITS = np.float32(4 - 3 * np.eye(9))  # by predicted mode and mode
+_INTRA4_MODE_BITS = 4 - 3 * np.eye(9, dtype=np.float32)  # by predicted mode and mode
 
 
 class IntraDecision:
@@ -37,34 +38,24 @@ class IntraDecision:
     def __init__(
         self, coded: CodedPicture, source: Array, canvas: Array, costs: Costs, settings: Settings
     ) -> None:
-        self.coded, self.source, self.canvas, self.costs, self.settings = (
-            coded,
-            source,
-            canvas,
-            costs,
-            settings,
-        )
+        self.coded, self.source, self.canvas = coded, source, canvas
+        self.costs, self.settings = costs, settings
         self.chooser = LevelChooser(costs, settings.effort.level_passes)
         self.is_exact = coded.type in settings.effort.exact_intra_in
-        self.type_bits = T("tb", 5) if coded.type == "P" else 0  # intra types have the longer words there
+        self.type_bits = 5 if coded.type == "P" else 0  # intra types have the longer words there
         self.modes = with_stand_in(coded.intra4_modes, intra.NO_MODE)
 
     def estimate(self, addresses: Array, edges: intra.Edges) -> Array:
         """A guess at the luma cost, from the canvas as it is now and so with no wavefront."""
         costs, luma = self.costs, self.source[addresses, LUMA]
-        whole = costs.estimate(
-            forward_with_dc(luma[:, None] - intra.predict_intra16(self.canvas[edges.intra16]))
-        )
-        best = np.where(edges.allowed16, whole.sum(axis=2), BARRED).min(axis=1) + costs.bit * T("e16", 12)
-        if self.settings.intra4:
-            small = costs.estimate(
-                forward_transform(luma[:, :, None] - intra.predict_intra4(self.canvas[edges.intra4]))
-            )
-            best = np.minimum(
-                best,
-                np.where(edges.allowed4, small, BARRED).min(axis=2).sum(axis=1) + costs.bit * T("e4", 56),
-            )
-        return best
+        residual = luma[:, None] - intra.predict_intra16(self.canvas[edges.intra16])
+        by_mode = np.where(edges.allowed16, costs.estimate(forward_with_dc(residual)).sum(axis=2), BARRED)
+        whole = by_mode.min(axis=1) + costs.bit * TYPICAL_INTRA16_BITS
+        if not self.settings.intra4:
+            return whole
+        residual = luma[:, :, None] - intra.predict_intra4(self.canvas[edges.intra4])
+        by_mode = np.where(edges.allowed4, costs.estimate(forward_transform(residual)), BARRED)
+        return np.minimum(whole, by_mode.min(axis=2).sum(axis=1) + costs.bit * TYPICAL_INTRA4_BITS)
 
     def decide(self, addresses: Array, edges: intra.Edges, to_beat: Array) -> None:
         for group in wavefront(edges.neighbours):
@@ -74,35 +65,22 @@ class IntraDecision:
         coded, source, bit = self.coded, self.source[addresses], self.costs.bit
         before = self.canvas[edges.samples]
         levels, decoded = np.empty(source.shape, np.int32), np.empty_like(source)
-        chroma_mode, levels[:, CHROMA], decoded[:, CHROMA], chroma_cost = self._chroma(
-            source[:, CHROMA], edges
-        )
-        mode16, levels[:, LUMA], decoded[:, LUMA], luma_cost = self._intra16(source[:, LUMA], edges)
+        luma, chroma = source[:, LUMA], source[:, CHROMA]
+        chroma_mode, levels[:, CHROMA], decoded[:, CHROMA], chroma_cost = self._chroma(chroma, edges)
+        mode16, levels[:, LUMA], decoded[:, LUMA], luma_cost = self._intra16(luma, edges)
         types, modes = np.full(len(addresses), MbType.I_16x16), np.full((len(addresses), 16), DC_MODE)
 
         if self.settings.intra4:
-            modes4, levels4, cost4 = self._intra4(source[:, LUMA], edges)
+            modes4, levels4, cost4 = self._intra4(luma, edges)
             wins = cost4 < luma_cost
-            types[wins], modes[wins], mode16[wins], levels[wins, LUMA] = (
-                MbType.I_4x4,
-                modes4[wins],
-                0,
-                levels4[wins],
-            )
-            decoded[wins, LUMA], luma_cost = (
-                self.canvas[edges.samples[wins, LUMA]],
-                np.minimum(cost4, luma_cost),
-            )
+            types[wins], modes[wins], mode16[wins] = MbType.I_4x4, modes4[wins], 0
+            levels[wins, LUMA], decoded[wins, LUMA] = levels4[wins], self.canvas[edges.samples[wins, LUMA]]
+            luma_cost = np.minimum(cost4, luma_cost)
 
         cost = luma_cost + chroma_cost + bit * self.type_bits
         if (raw := cost > bit * PCM_BITS).any():
-            types[raw], modes[raw], mode16[raw], chroma_mode[raw], cost[raw] = (
-                MbType.I_PCM,
-                DC_MODE,
-                0,
-                0,
-                bit * PCM_BITS,
-            )
+            types[raw], cost[raw] = MbType.I_PCM, bit * PCM_BITS
+            modes[raw], mode16[raw], chroma_mode[raw] = DC_MODE, 0, 0
             levels[raw] = decoded[raw] = source[raw]
 
         wins = cost < to_beat
@@ -120,12 +98,8 @@ class IntraDecision:
         coefficients = forward_with_dc(source[:, None] - predictions)
         costs = self.costs.estimate(coefficients.reshape(len(source), 4, -1)) + self.costs.bit * mode_bits
         mode = np.where(allowed, costs, BARRED).argmin(axis=1)
-        chosen = np.arange(len(source)), mode
-        return (
-            mode,
-            predictions[chosen].reshape(len(source), -1, 16),
-            coefficients[chosen].reshape(len(source), -1, 16),
-        )
+        chosen, shape = (np.arange(len(source)), mode), (len(source), -1, 16)
+        return mode, predictions[chosen].reshape(shape), coefficients[chosen].reshape(shape)
 
     def _chroma(self, source: Array, edges: intra.Edges) -> tuple[Array, ...]:
         predictions = intra.predict_chroma(self.canvas[edges.chroma]).swapaxes(1, 2)
@@ -166,22 +140,21 @@ class IntraDecision:
 
             picks = np.arange(0, costs.size, 9) + mode.ravel()
             best = trials.reshape(-1, 16)[picks]
-            chosen = (
-                chooser.best_blocks(best, columns.ravel()) if self.is_exact else chooser.plain_blocks(best)
-            )
-            decoded = add_residual(predictions.reshape(-1, 16)[picks], inverse_transform(chosen * scale))
             shape = *mode.shape, 16
+            if self.is_exact:
+                chosen = chooser.best_blocks(best, columns.ravel())
+                counts[:, blocks] = np.count_nonzero(chosen.reshape(shape), axis=2)
+                counts[:, 16:] = counts[:, :1]  # a guess at the neighbouring macroblocks
+            else:
+                chosen = chooser.plain_blocks(best)
+            decoded = add_residual(predictions.reshape(-1, 16)[picks], inverse_transform(chosen * scale))
             self.canvas[edges.samples[:, blocks]] = decoded.reshape(shape)
             levels[:, blocks], coefficients[:, blocks] = chosen.reshape(shape), best.reshape(shape)
             mode_cost += mode_costs.take(picks).reshape(mode.shape).sum(axis=1)
-            if self.is_exact:
-                counts[:, blocks] = np.count_nonzero(chosen, axis=1).reshape(mode.shape)
-                counts[:, 16:] = counts[:, :1]  # a guess at the neighbouring macroblocks
 
         counts = np.count_nonzero(levels, axis=2)
         columns = COLUMN_BY_COUNTS[counts[:, intra.LEFT_CELLS % 16], counts[:, intra.TOP_CELLS % 16]]
         cost = chooser.price_blocks(levels, coefficients, columns).sum(axis=1)
-        unsent = 4 * (counts[:, QUADRANT_BLOCKS].sum(axis=2) == 0).sum(
-            axis=1
-        )  # the tokens of empty quadrants
-        return modes[:, :16], levels, cost + mode_cost + bit * (T("i4b", 6) - unsent)
+        # An empty quadrant sends none of the four coeff_tokens that were just priced.
+        unsent = 4 * (counts[:, QUADRANT_BLOCKS].sum(axis=2) == 0).sum(axis=1)
+        return modes[:, :16], levels, cost + mode_cost + bit * (INTRA4_HEADER_BITS - unsent)

@@ -14,11 +14,11 @@ from ..bitstream.tables import CHROMA_DC_COLUMN, ZIGZAG
 from ..picture import Array
 from ..tools.quantisation import STEPS, quantise
 from .costs import ERROR_GAIN, Costs, sum_last_axis
-from .tune import T
 
-INTRA_ROUNDING, INTER_ROUNDING = T("ri", 0.38), T("rp", 0.25)
-ROUNDING_BEFORE_LOWERING = T("rr", 0.45)
-PATTERN_BITS = T("pb", 1.5)  # about what one more coded part adds to coded_block_pattern
+INTRA_ROUNDING, INTER_ROUNDING = 0.38, 0.25
+ROUNDING_BEFORE_LOWERING = 0.45
+PATTERN_BITS = 1.5  # about what one more coded part adds to coded_block_pattern
+MOST_SAVED_BY_ZEROING, MOST_SAVED_BY_LOWERING = 12, 3  # bits; a level whose error costs more is not tried
 
 _ZIGZAG, _UNZIGZAG = np.array(ZIGZAG), np.argsort(ZIGZAG)
 _EMPTY_BITS = np.array([1, 2, 4, 6, 2])  # coeff_token of a list of zeros, by column of Table 9-5
@@ -76,21 +76,20 @@ class LevelChooser:
 
         dropped = sum_last_axis(np.square(lists))
         costs = dropped + self.bit * _EMPTY_BITS[columns]
-        busy = rows, kinds = np.nonzero(counts)
-        lowered, cost = self._lower(
-            levels[busy], lists[busy], steps[kinds], layout.sizes[kinds], columns[busy]
-        )
+        busy = np.nonzero(counts)
+        kinds = busy[1]
+        sizes = layout.sizes[kinds]
+        lowered, cost = self._lower(levels[busy], lists[busy], steps[kinds], sizes, columns[busy])
         levels[busy] = lowered * (cost < costs[busy])[:, None]
         costs[busy] = np.minimum(cost, costs[busy])
 
-        for members in layout.groupings:
+        for members in layout.groupings:  # (lists, groups): 1 where a list belongs to a group
             is_dropped = (dropped - costs) @ members <= self.bit * PATTERN_BITS
             in_dropped = is_dropped @ members.T > 0
             levels[in_dropped], costs[in_dropped] = 0, dropped[in_dropped]
             costs += self.bit * PATTERN_BITS * (~is_dropped @ (members / members.sum(axis=0)).T)
-        return Chosen(
-            levels.reshape(count, -1).take(layout.back, axis=1).reshape(coefficients.shape), costs.sum(axis=1)
-        )
+        by_blocks = levels.reshape(count, -1).take(layout.back, axis=1)
+        return Chosen(by_blocks.reshape(coefficients.shape), costs.sum(axis=1))
 
     def plain_blocks(self, coefficients: Array) -> Array:
         """Dead-zone levels for Intra 4×4 blocks."""
@@ -106,21 +105,19 @@ class LevelChooser:
         """Rate-distortion levels for (M, 16) Intra 4×4 blocks."""
         lists, steps = coefficients.take(_ZIGZAG, axis=1), np.tile(self.block_steps, (len(columns), 1))
         levels = quantise(lists, steps, ROUNDING_BEFORE_LOWERING)
-        return self._lower(levels, lists, steps, np.full(len(columns), 16), columns).levels.take(
-            _UNZIGZAG, axis=1
-        )
+        lowered = self._lower(levels, lists, steps, np.full(len(columns), 16), columns)
+        return lowered.levels.take(_UNZIGZAG, axis=1)
 
     def _lower(self, levels: Array, lists: Array, steps: Array, sizes: Array, columns: Array) -> Chosen:
-        """In each pass, try each doubtful level one nearer to zero, and keep the changes that pay."""
+        """In each pass, try each doubtful level one nearer to zero, and keep what pays."""
         rows = np.arange(len(levels))
         bits = count_bits(levels, sizes, columns)
         for _ in range(self.passes):
             now, step = levels[rows], steps[rows]
             excess = abs(lists[rows]) - abs(now).astype(np.float32) * step
             harm = step * (step + 2 * excess)  # the squared error that lowering adds
-            trial, place = np.nonzero(
-                (now != 0) & (harm < self.bit * np.where(abs(now) == 1, T("h1", 12), T("h2", 3)))
-            )
+            most_saved = np.where(abs(now) == 1, MOST_SAVED_BY_ZEROING, MOST_SAVED_BY_LOWERING)
+            trial, place = np.nonzero((now != 0) & (harm < self.bit * most_saved))
             if not trial.size:
                 break
             owner, trials = rows[trial], now[trial]
@@ -130,13 +127,12 @@ class LevelChooser:
             gain = self.bit * (bits[owner] - trial_bits) - harm[trial, place]
             best = np.zeros(len(levels))
             np.maximum.at(best, owner, gain)
-            pays = (gain > 0) & (gain >= T("share", 0.99) * best[owner])
+            pays = (gain > 0) & (gain >= 0.99 * best[owner])  # in each list, only the best change
             levels[owner[pays], place[pays]] -= sign[pays]
             rows = np.flatnonzero(best)
             bits[rows] = count_bits(levels[rows], sizes[rows], columns[rows])
-        return Chosen(
-            levels, sum_last_axis(np.square(lists - levels.astype(np.float32) * steps)) + self.bit * bits
-        )
+        error = sum_last_axis(np.square(lists - levels.astype(np.float32) * steps))
+        return Chosen(levels, error + self.bit * bits)
 
 
 def _quantise(coefficients: Array, steps: Array, rounding: float) -> Array:
@@ -145,5 +141,6 @@ def _quantise(coefficients: Array, steps: Array, rounding: float) -> Array:
 
 
 def _counts(levels: Array) -> Array:
+    """`np.count_nonzero` over a last axis of 16, but faster."""
     masks = np.packbits(levels != 0).view(np.uint16)
     return np.bitwise_count(masks).reshape(levels.shape[:-1])

@@ -63,9 +63,8 @@ class Encoder:
         prediction, unfiltered = reconstruct(coded, references)
 
         pictures = {reference.number: reference.picture for reference in references}
-        step = Step(
-            self.count, is_idr, self.format, self.headers.sps.visible, coded, pictures, prediction, unfiltered
-        )
+        visible = self.headers.sps.visible
+        step = Step(self.count, is_idr, self.format, visible, coded, pictures, prediction, unfiltered)
         step.original = source
         step.loop = self.loop.send(unfiltered, source, step.context)
         self.references.appendleft(Reference(step.reference, step.number))
@@ -82,9 +81,8 @@ class Encoder:
         for source, following in itertools.pairwise(itertools.chain(padded, [None])):
             assert source is not None
             is_last = following is None or self.since_idr + 1 == self.settings.keyint
-            is_last = is_last or (
-                self.settings.scenecut and following is not None and is_scene_cut(source, following)
-            )
+            if self.settings.scenecut and following is not None:
+                is_last |= is_scene_cut(source, following)
             with one_blas_thread():
                 step = self.encode_picture(source, is_last)
             self.count, self.since_idr = self.count + 1, self.since_idr + 1
@@ -95,9 +93,8 @@ class Encoder:
             yield step
 
     def _write(self, step: Step, with_checksum: bool) -> None:
-        plain = header = self.headers.slice_header(
-            step.coded, self.since_idr, self.idr_count, len(step.references)
-        )
+        references = len(step.references)
+        plain = header = self.headers.slice_header(step.coded, self.since_idr, self.idr_count, references)
         nal_type = NalType.IDR_SLICE if step.is_idr else NalType.SLICE
         if self.is_extension:
             nal_type = NalType.EXTENSION_IDR_SLICE if step.is_idr else NalType.EXTENSION_SLICE
@@ -107,9 +104,7 @@ class Encoder:
             messages = Bits.from_joined(run.bits for run in step.loop)
             data = side.SideData(messages, self.loop.checksum if with_checksum else None)
             header, self.last_side = header + side.side_data_bits(data, self.last_side), data
-        payload, step.macroblock_bits = write_slice(header, step.coded, len(step.references))
-        step.units = [
-            *(self.headers.parameter_sets() if step.is_idr else []),
-            NalUnit.build(nal_type, payload),
-        ]
+        payload, step.macroblock_bits = write_slice(header, step.coded, references)
+        step.units = self.headers.parameter_sets() if step.is_idr else []
+        step.units.append(NalUnit.build(nal_type, payload))
         step.side_bits = len(header) - len(plain)

@@ -17,10 +17,12 @@ from ..tools.neighbours import CURRENT, MISSING
 from .block_matching import coarse_search, offsets_within, quadrant_sads
 from .matches import Matches, difference_bits, index_of, pack, step, unpack
 from .settings import Settings
-from .tune import T
 
 SHAPES = np.array(list(vectors.MB_PARTITIONS))  # as MbTypes
 SHAPE_BITS = np.array([1, 3, 3, 9]) + 2  # mb_type and sub_mb_types, with about 2 for the skip run and pattern
+CHEAPEST_INTER_BITS = 12  # where skipping costs less than this, no vector can pay for itself
+# A shape is searched further while its cost is within this share, and these bits, of its macroblock's best.
+FIRST_MARGIN, LATER_MARGIN, MARGIN_BITS = 0.15, 0.1, 6
 
 # The 9 partitions of those 4 shapes.
 _SHAPE_OF = np.repeat(np.arange(4), [1, 2, 2, 4])
@@ -60,12 +62,11 @@ class MotionSearch:
 
     def run(self, luma: Array, references: Sequence[Reference], earlier: Array) -> None:
         """`earlier` is the last picture's (N, 2) vectors."""
-        found = []
+        found: list[Array] = []
         for index, reference in enumerate(references):
             nearest = unpack(found[0][self.wholes])[:, :2] * (index + 1) if index else earlier
-            self._search_reference(
-                luma, reference, index, nearest.clip(-self.matches.reach, self.matches.reach)
-            )
+            guess = nearest.clip(-self.matches.reach, self.matches.reach)
+            self._search_reference(luma, reference, index, guess)
             found.append(self.motion.copy())
         if len(found) > 1:
             self._try(self._everyone(), np.array(found))
@@ -74,17 +75,16 @@ class MotionSearch:
         for _ in range(self.settings.effort.search_passes):
             self._choose_shapes()
             sides = self._all[self._sides]
-            stirred = np.flatnonzero((sides != seen).any(axis=0) & self._in_contention(T("m2", 0.1)))
+            stirred = np.flatnonzero((sides != seen).any(axis=0) & self._in_contention(LATER_MARGIN))
             seen = sides
             others = [self.predictors[stirred], *sides[:3, stirred], self.motion[stirred // 9 * 9]]
             others += [self.skip_motion[stirred // 9]]
             moved = self._try(stirred, np.array([self.motion[stirred], *others]))
-            self._descend(
-                stirred if T("all", 0) else moved, _DIAMOND * (1 if self.settings.subpel else 4), T("d2", 1)
-            )
+            self._descend(moved, _DIAMOND * (1 if self.settings.subpel else 4), steps=1)
         self._choose_shapes()
 
     def _search_reference(self, luma: Array, reference: Reference, index: int, guess: Array) -> None:
+        """From coarse to fine: guesses for whole macroblocks; then whole, half and quarter samples."""
         matches, wholes = self.matches, self.wholes
         coarse = 4 * coarse_search(luma, reference.picture.y, matches.compensator.corners)[0]
         self.predictors[wholes] = pack(guess, index)
@@ -97,34 +97,29 @@ class MotionSearch:
         self.motion[:] = self.motion[wholes].repeat(9)
         self._choose_shapes()
 
-        # Where skipping costs little, no vector can pay for itself.
-        open_ = np.flatnonzero(self.skip_cost > self.bit * T("early", 12))
+        open_ = np.flatnonzero(self.skip_cost > self.bit * CHEAPEST_INTER_BITS)
         if not open_.size:
             return
         parts = 9 if self.settings.partitions else 1
         partitions = (9 * open_[:, None] + np.arange(parts)).ravel()
         whole_samples = self._whole_samples(open_, reference, index)[:, :parts].ravel()
         inherited = self.motion[partitions]
-        if self.settings.subpel:
-            self._try(partitions, whole_samples + 2 * (_SQUARE if T("sq", 0) else _DIAMOND))
-            whole_samples = self.motion[partitions]
-        self._try(partitions, np.array([inherited, whole_samples]))
-        if self.settings.subpel:
-            self._choose_shapes()
-            self._descend(
-                partitions[self._in_contention(T("m1", 0.15))[partitions]],
-                _SQUARE if T("sq2", 0) else _DIAMOND,
-                T("d1", 3),
-            )
+        if not self.settings.subpel:
+            self._try(partitions, np.array([inherited, whole_samples]))
+            return
+        pattern = _SQUARE if self.settings.effort.diagonals else _DIAMOND
+        self._try(partitions, whole_samples + 2 * pattern)  # half samples
+        self._try(partitions, np.array([inherited, self.motion[partitions]]))
+        self._choose_shapes()
+        self._descend(partitions[self._in_contention(FIRST_MARGIN)[partitions]], pattern, steps=3)
 
     def _whole_samples(self, addresses: Array, reference: Reference, index: int) -> Array:
         """(M, 9): each partition's best motion near its macroblock's. Larger partitions sum their quadrants."""
         matches, reach = self.matches, self.settings.effort.search_range
         centres = (unpack(self.motion[9 * addresses])[:, :2] + 2) >> 2
         corners = matches.compensator.corners[addresses]
-        centres, sads = quadrant_sads(
-            matches.macroblocks[addresses], reference.luma[0], corners, centres, reach
-        )
+        blocks = matches.macroblocks[addresses]
+        centres, sads = quadrant_sads(blocks, reference.luma[0], corners, centres, reach)
         candidates = pack(4 * centres, index)[:, None] + step(4 * offsets_within(reach))
         rates = self.bit**0.5 * difference_bits(candidates, self.predictors[9 * addresses, None])
         costs = _COVERS.astype(np.float32) @ sads.T.astype(np.float32, order="C") + rates[:, None]
@@ -169,13 +164,10 @@ class MotionSearch:
 
         motion = unpack(self._all)
         motion[MISSING] = vectors.UNAVAILABLE
-        beside, indices = (
-            motion.take(self._sides, axis=0).reshape(4, -1, 9, 3),
-            index_of(self.motion).reshape(-1, 9),
-        )
-        self.predictors = pack(
-            vectors.predict_vectors(beside, vectors.FAVOURITES[:9], indices), indices
-        ).ravel()
+        beside = motion.take(self._sides, axis=0).reshape(4, -1, 9, 3)
+        indices = index_of(self.motion).reshape(-1, 9)
+        predicted = vectors.predict_vectors(beside, vectors.FAVOURITES[:9], indices)
+        self.predictors = pack(predicted, indices).ravel()
         self.skip_motion = pack(vectors.skip_vectors(beside[:, :, 0]), 0)
         errors = self.matches.error(np.arange(4 * self.count), self.skip_motion.repeat(4))
         self.skip_cost = errors.reshape(-1, 4).sum(axis=1)
@@ -188,7 +180,7 @@ class MotionSearch:
     def _in_contention(self, margin: float) -> Array:
         """For each partition, whether its shape is close enough to its macroblock's best to catch up."""
         best = np.minimum(self.shape_costs.min(axis=1), self.skip_cost)
-        close = self.shape_costs < (best * (1 + margin) + self.bit * T("cb", 6))[:, None]
+        close = self.shape_costs < (best * (1 + margin) + self.bit * MARGIN_BITS)[:, None]
         return close[:, _SHAPE_OF].ravel()
 
     def block_motion(self, addresses: Array, shapes: Array) -> Array:

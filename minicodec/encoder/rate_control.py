@@ -16,7 +16,7 @@ HORIZON = 40  # pictures over which an overspend is made good, if the clip has t
 SHORT_HORIZON = 12  # where its length is unknown, so that the end may come at any time
 MEMORY = 0.7  # the weight of the past in the running cost of a picture
 INTRA_COST = 5  # an I picture against a P picture at the same QP, until both are known
-MAX_QP_STEP = 3
+MAX_QP_FALL, MAX_QP_RISE = 2, 6  # a sudden fall rebuilds the whole picture, at many times the cost
 
 
 class ConstantQp:
@@ -55,10 +55,8 @@ class RateControl(ConstantQp):
         demand = intra_count * self.complexity[True] + (ahead - intra_count) * self.complexity[False]
         budget = ahead * (self.share - self.side_bits / max(self.count, 1)) - self.overspent
         qp = round(QP_PER_DOUBLING * math.log2(demand / max(budget, 1)))
-        if self.last_qp is not None:  # a sudden drop rebuilds the whole picture, at many times the cost
-            qp = min(
-                max(qp, self.last_qp - (2 if self.count > 3 else MAX_QP_STEP)), self.last_qp + 2 * MAX_QP_STEP
-            )
+        if self.last_qp is not None:
+            qp = min(max(qp, self.last_qp - MAX_QP_FALL), self.last_qp + MAX_QP_RISE)
         return min(max(qp, 0), MAX_QP)
 
     def record(self, is_intra: bool, qp: int, bits: int) -> None:
@@ -68,11 +66,8 @@ class RateControl(ConstantQp):
         memory = MEMORY if is_intra in self.seen else 0.3 * (not is_intra)
         self.complexity[is_intra] = memory * self.complexity[is_intra] + (1 - memory) * complexity
         self.seen.add(is_intra)
-        self.count, self.since_intra, self.last_qp = (
-            self.count + 1,
-            1 if is_intra else self.since_intra + 1,
-            qp,
-        )
+        self.count, self.last_qp = self.count + 1, qp
+        self.since_intra = 1 if is_intra else self.since_intra + 1
         self.overspent += bits - self.share
 
     def charge(self, bits: int) -> None:

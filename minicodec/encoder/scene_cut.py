@@ -6,7 +6,7 @@ from ..picture import Picture
 from ..tools.layout import macroblock_corners, split_blocks
 from .block_matching import coarse_search, quarter_size
 
-THRESHOLD = 0.8  # of the picture's own detail that the past must fail to explain
+THRESHOLD = 0.7  # of a picture's detail left unexplained by the past: about 0.85 at cuts, 0.5 in fast motion
 NOISE = 64  # a block's SAD that says nothing, so that flat pictures are no cuts
 
 

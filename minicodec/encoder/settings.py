@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from ..errors import MinicodecError
 from ..tools.quantisation import MAX_QP
-from .tune import T
 
 
 @dataclass(frozen=True)
@@ -17,14 +16,17 @@ class Effort:
     level_passes: int  # of rate-distortion quantisation; 0 leaves a plain dead zone
     intra_margin: float  # intra is tried in a P picture where its estimate is under this times the inter cost
     exact_intra_in: str  # the picture types whose Intra 4×4 modes are chosen by counted bits
+    diagonals: bool  # whether sub-sample vectors are searched in eight directions, and not four
     sub_partitions: bool
 
 
 PRESETS = {
-    "fast": Effort(*T("fast", (3, 1, 1, 0, 0.85, "", False))),
-    "medium": Effort(*T("medium", (5, 3, 2, 2, 1.0, "I", False))),
-    "slow": Effort(*T("slow", (10, 6, 4, 4, 1.2, "IP", True))),
+    "fast": Effort(3, 1, 1, 0, 0.85, exact_intra_in="", diagonals=False, sub_partitions=False),
+    "medium": Effort(5, 3, 2, 2, 1.0, exact_intra_in="I", diagonals=False, sub_partitions=False),
+    "slow": Effort(10, 6, 4, 4, 1.2, exact_intra_in="IP", diagonals=True, sub_partitions=True),
 }
+
+_RANGES = {"qp": (0, MAX_QP), "qp_intra": (0, MAX_QP), "keyint": (1, 1 << 30), "refs": (1, 16)}
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,7 @@ class Settings:
     intra4: bool = True
 
     def __post_init__(self) -> None:
-        for name, least, most in (
-            ("qp", 0, MAX_QP),
-            ("qp_intra", 0, MAX_QP),
-            ("keyint", 1, 1 << 30),
-            ("refs", 1, 16),
-        ):
+        for name, (least, most) in _RANGES.items():
             value = getattr(self, name)
             if value is None and name.startswith("qp"):
                 continue
@@ -63,9 +60,7 @@ class Settings:
         if not isinstance(self.bitrate, numbers.Real) or not 0 < self.bitrate < math.inf:
             raise MinicodecError(f"--bitrate is {self.bitrate!r}. Give kbit/s above zero, such as 200.")
         if self.qp is not None or self.qp_intra is not None:
-            raise MinicodecError(
-                "--bitrate chooses every QP itself. Give either --bitrate, or --qp and --qp-intra."
-            )
+            raise MinicodecError("--bitrate chooses every QP itself. Give either it, or --qp and --qp-intra.")
 
     @property
     def effort(self) -> Effort:

@@ -74,14 +74,12 @@ class Compensator:
     """Predicts from a list of references. *Motion* is (..., 3): x, y, and an index in that list."""
 
     def __init__(self, references: Sequence[Reference]) -> None:
-        self.luma = (
-            references[0].luma[None] if len(references) == 1 else np.array([r.luma for r in references])
-        )
+        planes = [reference.luma for reference in references]
+        self.luma = planes[0][None] if len(planes) == 1 else np.array(planes)  # one needs no copy
         self.chroma = np.array([reference.chroma for reference in references])
         self.height, self.stride = self.luma.shape[2:]
-        self.corners = macroblock_corners(
-            ((self.height - 2 * MARGIN) // 16, (self.stride - 2 * MARGIN) // 16)
-        )
+        picture = references[0].picture
+        self.corners = macroblock_corners((picture.height // 16, picture.width // 16))
         self._pairs = _quarter_pairs(self.height, self.stride)
         self._luma_windows = {size: Windows(self.luma, size, size) for size in (4, 8)}
 
@@ -119,12 +117,12 @@ class Compensator:
         prediction[:, LUMA] = self.predict_luma(corners, motion, 4).reshape(count, 16, 16)
         # Each luma block has 2×2 samples of each chroma plane, and four of those make a chroma block.
         pieces = self.predict_chroma(corners, motion, 2).reshape(4, 2, count, 16)
-        prediction[:, CHROMA] = (
-            pieces.transpose(2, 1, 3, 0).reshape(count, 128).take(_PIECES_TO_BLOCKS, axis=1)
-        )
+        by_macroblock = pieces.transpose(2, 1, 3, 0).reshape(count, 128)
+        prediction[:, CHROMA] = by_macroblock.take(_PIECES_TO_BLOCKS, axis=1)
         return prediction
 
 
+# Each letter is one bit of a position: plane; chroma block (Y, X); piece in it (a, b); sample in that (y, x).
 _PIECES_TO_BLOCKS = np.einsum("pYaXbyx->pYXaybx", np.arange(128).reshape([2] * 7)).reshape(8, 16)
 
 

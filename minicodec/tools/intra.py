@@ -183,9 +183,8 @@ class Edges:
 
         left, top, corner, top_right = present[:, _SIDE_CELLS // 16].swapaxes(0, 1)
         intra4 = _square_edge(origins[:, :16], stride, 4, left, top)
-        beyond = np.where(
-            top_right[..., None], origins[:, :16, None] - stride + np.arange(4, 8), intra4[..., -1:]
-        )
+        beyond = origins[:, :16, None] - stride + np.arange(4, 8)
+        beyond = np.where(top_right[..., None], beyond, intra4[..., -1:])  # or the top's last sample again
         sides = present[:, LEFT], present[:, TOP], present[:, TOP_LEFT]
         return cls(
             neighbours,

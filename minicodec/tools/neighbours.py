@@ -55,9 +55,8 @@ def with_stand_in(values: Array, stand_in: ArrayLike) -> Array:
 def neighbourhoods(extended: Array, addresses: Array) -> Array:
     """(N + 1, blocks, ...) values and (M, K) addresses to (M, K · blocks, ...)."""
     count, macroblocks = addresses.shape
-    return extended.take(addresses, axis=0).reshape(
-        count, macroblocks * extended.shape[1], *extended.shape[2:]
-    )
+    blocks, *tail = extended.shape[1:]
+    return extended.take(addresses, axis=0).reshape(count, macroblocks * blocks, *tail)
 
 
 def wavefront(addresses: Array) -> list[Array]:

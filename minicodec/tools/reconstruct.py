@@ -14,6 +14,7 @@ from .neighbours import wavefront
 from .transform import decode_residual
 
 BLACK, WHITE = np.int16(0), np.int16(255)
+_PAIR = np.arange(2)  # no diagonal has more than two blocks
 
 
 def add_residual(prediction: Array, residual: Array) -> Array:
@@ -66,14 +67,10 @@ def _paint_intra(
         for blocks in BLOCK_DIAGONALS:
             here = small, blocks
             every_mode = predict_intra4(canvas[edges.intra4[here]])
-            chosen = prediction[here] = every_mode[
-                rows[: len(small), None], _PAIR[: len(blocks)], modes[here]
-            ]
+            picks = rows[: len(small), None], _PAIR[: len(blocks)], modes[here]
+            chosen = prediction[here] = every_mode[picks]
             canvas[edges.samples[here]] = add_residual(chosen, residual[here])
     return prediction
-
-
-_PAIR = np.arange(2)  # no diagonal has more than two blocks
 
 
 def _check_modes(coded: CodedPicture, addresses: Array, edges: Edges) -> None:

@@ -22,12 +22,7 @@ def boundary_strengths(coded: CodedPicture) -> Array:
     0  otherwise, and on the picture's border
     """
     alone = coded.grid(np.where(coded.is_intra[:, None], 3, 2 * has_luma_levels(coded)))
-    maps = (
-        alone,
-        coded.grid(coded.reference),
-        coded.grid(coded.motion[..., 0]),
-        coded.grid(coded.motion[..., 1]),
-    )
+    maps = [alone, *map(coded.grid, (coded.reference, coded.motion[..., 0], coded.motion[..., 1]))]
     strengths = np.zeros((2, *alone.shape), np.int32)
     strengths[0].T[1:] = _between_rows(*(values.T for values in maps))
     strengths[1][1:] = _between_rows(*maps)

@@ -18,6 +18,7 @@ HADAMARD_2 = np.array([[1, 1], [1, -1]])
 
 LUMA_DC = np.kron(HADAMARD_4, HADAMARD_4).astype(np.int32)
 CHROMA_DC = np.kron(HADAMARD_2, HADAMARD_2).astype(np.int32)
+_LARGEST = 2**15 - 33  # leaves room to add the rounding
 
 
 def _orthonormal(basis: Array) -> Array:
@@ -53,6 +54,15 @@ def inverse_transform(scaled: Array) -> Array:
     by_row = _butterflies(by_column).swapaxes(0, 1)
     residual = (_butterflies(by_row) + 32) >> 6
     return residual.reshape(16, -1).T.reshape(scaled.shape)
+
+
+def overflows(scaled: Array) -> Array:
+    """For (..., 16) scaled levels, whether the inverse transform passes the 16 bits that 8.5.12.2 allows."""
+    wild = abs(scaled) @ np.ones(16, np.int32) > _LARGEST  # no value can exceed the sum of the inputs
+    by_column = scaled[wild].reshape(-1, 4, 4).T
+    by_row = _butterflies(by_column).swapaxes(0, 1)
+    wild[wild] = abs(np.array([by_column, by_row, _butterflies(by_row)])).max(axis=(0, 1, 2)) > _LARGEST
+    return wild
 
 
 def scale_intra16(levels: Array, qp: Array | int) -> Array:

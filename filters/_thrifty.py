@@ -1,0 +1,130 @@
+"""Least-squares weights that stay in the decoder's memory until a change pays for its bits.
+
+A filter of this kind sorts the samples into groups, and says what each sample's inputs are. Each group
+has its own weights. The message says for each: keep them, switch them on or off, or add these to them.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from bitstring import Bits, Reader
+from numpy.typing import NDArray
+
+from minicodec import Context, Picture
+
+from ._least_squares import cheapest_weights, normal_equations
+from ._samples import FRAMING_BITS, check_range, round_shift
+
+MAX_WEIGHT = 4095  # keeps every sum inside 32 bits
+BITS = 7  # binary places of the weights
+
+KEEP, SWITCH = "keep", "switch"
+Change = str | NDArray  # or what to add to the weights, which also switches them on
+
+
+def filtered(samples: NDArray, inputs: NDArray, weights: NDArray, bits: int) -> NDArray:
+    """Each sample plus the weighted sum of its inputs. The weights have this many binary places."""
+    total = np.zeros_like(samples)
+    for values, weight in zip(inputs, weights.tolist()):
+        if weight:
+            total += weight * values
+    return (samples + round_shift(total, bits)).clip(0, 255)
+
+
+def write_weights(weights: NDArray) -> Bits:
+    return Bits.from_joined(Bits(se=weight) for weight in weights.tolist())
+
+
+def read_weights(reader: Reader, count: int, limit: int) -> NDArray:
+    weights: list[Any] = [reader.read_value("se") for _ in range(count)]
+    check_range("the size of a weight", max(map(abs, weights)), 0, limit)
+    return np.array(weights)
+
+
+def write_change(change: Change) -> Bits:
+    if isinstance(change, str):
+        return Bits("0b0" if change == KEEP else "0b10")
+    return "0b11" + write_weights(change)
+
+
+class Group(NamedTuple):
+    plane: int  # 0, 1, 2 for Y, U, V
+    places: NDArray  # (n,) in the flattened plane
+    inputs: NDArray  # (weights, n)
+
+
+class Setting(NamedTuple):
+    """What is remembered for one group."""
+
+    weights: NDArray
+    is_on: bool
+
+    def after(self, change: Change) -> "Setting":
+        if isinstance(change, str):
+            return Setting(self.weights, self.is_on != (change == SWITCH))
+        return Setting((self.weights + change).clip(-MAX_WEIGHT, MAX_WEIGHT), True)
+
+    def apply(self, samples: NDArray, inputs: NDArray) -> NDArray:
+        return filtered(samples, inputs, self.weights, BITS) if self.is_on else samples
+
+
+def best_change(samples: NDArray, targets: NDArray, inputs: NDArray, now: Setting, price: float) -> Change:
+    a, b = normal_equations(inputs, targets - samples)
+    weights = cheapest_weights(a / 4**BITS, b / 2**BITS, now.weights, price, MAX_WEIGHT)
+
+    def cost(change: Change) -> float:
+        """Measured, since rounding to whole samples undoes much of a gentle filter's gain."""
+        error = now.after(change).apply(samples, inputs) - targets
+        bits = 0 if change is KEEP else len(write_change(change)) + FRAMING_BITS
+        return float(np.square(error).sum(dtype=np.int64)) + price * bits
+
+    changes: list[Change] = [KEEP, SWITCH, weights - now.weights]
+    return min(changes, key=cost)
+
+
+class Thrifty(ABC):
+    sizes: ClassVar[dict[str, int]]  # each group's name, and its number of weights
+
+    @abstractmethod
+    def groups(self, picture: Picture, context: Context) -> list[Group]:
+        """In the order of `sizes`."""
+
+    def start(self) -> list[Setting]:
+        return [Setting(np.zeros(size, int), False) for size in self.sizes.values()]
+
+    def design(self, picture: Picture, original: Picture, context: Context, state: Any) -> list[Change]:
+        shown = [np.zeros(plane.shape, bool) for plane in picture.planes]
+        shown[0][context.visible] = shown[1][context.visible_chroma] = shown[2][context.visible_chroma] = True
+        changes = []
+        for (plane, places, inputs), now in zip(self.groups(picture, context), state or self.start()):
+            counts = shown[plane].take(places)
+            samples, targets = (each.planes[plane].take(places[counts]) for each in (picture, original))
+            changes.append(best_change(samples, targets, inputs.compress(counts, 1), now, context.lagrangian))
+        return changes
+
+    def write(self, message: list[Change]) -> Bits:
+        if all(change is KEEP for change in message):
+            return Bits("0b0")
+        return "0b1" + Bits.from_joined(map(write_change, message))
+
+    def read(self, reader: Reader) -> list[Change]:
+        def read_change(size: int) -> Change:
+            if not reader.read_value("bool"):
+                return KEEP
+            return read_weights(reader, size, 2 * MAX_WEIGHT) if reader.read_value("bool") else SWITCH
+
+        has_changes = reader.read_value("bool")
+        return [read_change(size) if has_changes else KEEP for size in self.sizes.values()]
+
+    def apply(
+        self, picture: Picture, message: list[Change], context: Context, state: Any
+    ) -> tuple[Picture, list[Setting]]:
+        settings = list(map(Setting.after, state or self.start(), message))
+        planes = [plane.copy() for plane in picture.planes]
+        for name, setting, (plane, places, inputs) in zip(
+            self.sizes, settings, self.groups(picture, context)
+        ):
+            context.report(f"weights_{name}", setting.weights.tolist() if setting.is_on else "off")
+            planes[plane].put(places, setting.apply(planes[plane].take(places), inputs))
+        return Picture(*planes), settings

@@ -1,0 +1,54 @@
+"""Shifted-transform thresholding, with no side information.
+
+After Nosratinia, "Enhancement of JPEG-Compressed Images by Re-application of JPEG". A scene has few
+large coefficients wherever the block grid lies, but coding errors only look simple on the codec's own
+grid. So transform the picture on all 16 shifts of the 4×4 grid, drop small coefficients, and average.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from minicodec import Context, Picture
+
+from ._samples import STEPS, check_range
+
+CORE = np.array([[1, 1, 1, 1], [2, 1, -1, -2], [1, -1, -1, 1], [1, -2, 2, -1]])  # H.264's own transform
+FORWARD = np.kron(CORE, CORE).astype(np.float32)  # float32 is exact here: no sum reaches 2²⁴
+ENERGIES = np.square(FORWARD).sum(axis=1)  # 16, 40 or 100
+SCALE = 400
+INVERSE = FORWARD.T * (SCALE // ENERGIES)  # in whole numbers, so it gives SCALE times the samples
+TRUST = np.array([0, *(48 // kept for kept in range(1, 17))], np.int32)  # simpler blocks count for more
+STRIP = 1 << 13  # blocks transformed together, so that they stay in the cache
+
+
+def smooth(plane: NDArray, threshold: float) -> NDArray:
+    """`threshold` is for the coefficients of an orthonormal transform."""
+    limits = np.floor(threshold * np.sqrt(ENERGIES.astype(float)))[:, None].astype(np.float32)
+    limits[0] = -1  # the mean always stays
+    padded = np.pad(plane.astype(np.float32), 3, "symmetric")
+    windows = sliding_window_view(padded, (4, 4)).transpose(2, 3, 0, 1)  # a block starts at every sample
+    total, weight = np.zeros((2, *padded.shape), np.int32)
+    height, width = windows.shape[2:]
+    for top in range(0, height, rows := max(STRIP // width, 1)):
+        coefficients = FORWARD @ windows[:, :, top : top + rows].reshape(16, -1)
+        is_kept = abs(coefficients) > limits
+        trust = TRUST[is_kept.sum(axis=0, dtype=np.uint8)].reshape(-1, width)
+        blocks = (INVERSE @ (coefficients * is_kept)).astype(np.int32).reshape(4, 4, -1, width) * trust
+        for down, right in np.ndindex(4, 4):
+            place = np.s_[top + down : top + down + len(trust), right : right + width]
+            total[place] += blocks[down, right]
+            weight[place] += trust
+    total, weight = total[3:-3, 3:-3], SCALE * weight[3:-3, 3:-3]
+    return (total + weight // 2) // weight
+
+
+def spp(picture: Picture, context: Context, threshold: float = 0.35) -> Picture:
+    """`threshold` is in quantiser steps."""
+    check_range("threshold", threshold, 0, 4)
+    chroma_qp = int(context.chroma_qp(context.mean_qp))
+    steps = (STEPS[[context.mean_qp, chroma_qp, chroma_qp]] / 16).tolist()
+    return picture.replace(*(smooth(plane, threshold * step) for plane, step in zip(picture.planes, steps)))
+
+
+FILTER = spp
