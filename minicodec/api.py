@@ -21,7 +21,7 @@ from .encoder.headers import with_level
 from .encoder.loop import Encoder
 from .encoder.settings import Settings
 from .errors import MinicodecError, notice
-from .hook.registry import STANDARD_LOOP, Plugins, Spec, resolve
+from .hook.registry import STANDARD_LOOP, Plugins, Spec, check_names_differ, resolve
 from .hook.step import Step
 from .picture import Picture, VideoFormat
 from .progress import progress_bar
@@ -85,7 +85,9 @@ def _encoder(video: Video, loop: Spec, post: Spec, options: dict[str, Any]) -> E
     known = [each.name for each in dataclasses.fields(Settings)]
     if unknown := [name for name in options if name not in known]:
         raise MinicodecError(f"The encoder has no option {unknown[0]}. Its options are {', '.join(known)}.")
-    return Encoder(video.format, Settings(**options), resolve(loop), resolve(post), video.length)
+    settings, loop_filters, post_filters = Settings(**options), resolve(loop), resolve(post)
+    check_names_differ(loop_filters + post_filters)
+    return Encoder(video.format, settings, loop_filters, post_filters, video.length)
 
 
 def encode_steps(

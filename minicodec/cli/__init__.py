@@ -68,11 +68,9 @@ def main() -> NoReturn:
     except MemoryError:
         _fail("There is not enough memory. Use smaller pictures, fewer --refs or fewer --jobs.")
     except Exception as error:
-        if not hasattr(error, "format_message"):
+        if not hasattr(error, "format_message"):  # which typer's errors about the arguments have
             raise
-        command = getattr(
-            getattr(error, "ctx", None), "command_path", "minicodec"
-        )  # a mistake in the arguments
+        command = getattr(getattr(error, "ctx", None), "command_path", "minicodec")
         _fail(f"{error.format_message().rstrip('.')}. See `{command} --help`.", 2)
 
 

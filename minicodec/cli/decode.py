@@ -24,7 +24,8 @@ def decode(
     from .. import api
 
     o.check_stdout_is_free(as_json, output)
-    result = api.decode(stream, output, loop=loop, post=post, plugin=plugin, frames=frames, progress=True)
+    with o.prints_aside():
+        result = api.decode(stream, output, loop=loop, post=post, plugin=plugin, frames=frames, progress=True)
     summary = f"{result.frames} pictures, {result.format.width}x{result.format.height}"
     o.print_result(result.to_json(), summary, as_json, output)
     if result.damage:

@@ -35,18 +35,9 @@ def encode(
 
     o.check_stdout_is_free(as_json, output, recon)
     settings = o.encoder_options(locals()) | {"qp": qp, "bitrate": bitrate}
-    result = api.encode(
-        source,
-        output,
-        loop=loop,
-        post=post,
-        recon=recon,
-        frames=frames,
-        size=size,
-        fps=fps,
-        progress=True,
-        **settings,
-    )
+    settings |= {"loop": loop, "post": post, "frames": frames, "size": size, "fps": fps}
+    with o.prints_aside():
+        result = api.encode(source, output, recon=recon, progress=True, **settings)
     summary = (
         f"{result.frames} pictures, {result.bytes} bytes, {result.kbps:.1f} kbit/s, "
         f"PSNR Y {result.psnr_y:.2f} U {result.psnr_u:.2f} V {result.psnr_v:.2f} dB"

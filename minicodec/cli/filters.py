@@ -9,16 +9,11 @@ def filters() -> None:
     from ..hook.registry import list_filters
     from ..hook.spec import quote
 
-    rows = [
-        [
-            info.name,
-            info.summary,
-            " ".join(
-                key if value is REQUIRED else f"{key}={quote(value)}" for key, value in info.options.items()
-            ),
-            "yes" if info.sends_message else "no",
-        ]
-        for info in list_filters()
-    ]
+    rows = []
+    for info in list_filters():
+        options = (
+            key if value is REQUIRED else f"{key}={quote(value)}" for key, value in info.options.items()
+        )
+        rows.append([info.name, info.summary, " ".join(options), "yes" if info.sends_message else "no"])
     o.print_table(["Filter", "What it is", "Options", "Sends a message"], rows)
     print("Chain them with +, as in deblock:offset_a=2+wiener. Your own is path/to/file.py::name.")

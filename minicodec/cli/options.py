@@ -3,7 +3,8 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any
+from contextlib import AbstractContextManager, redirect_stdout
+from typing import Annotated, Any, TextIO, cast
 
 from typer import Option
 
@@ -42,6 +43,21 @@ def encoder_options(arguments: dict[str, Any]) -> dict[str, Any]:
 def check_stdout_is_free(as_json: bool, *outputs: str | None) -> None:
     if as_json and "-" in outputs:
         raise MinicodecError("--json and the output - both need standard output. Write the output to a file.")
+
+
+class _TextAside:
+    """Stands in for standard output: bytes of video go there, and text to standard error."""
+
+    def __init__(self) -> None:
+        self.buffer = sys.stdout.buffer
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys.stderr, name)
+
+
+def prints_aside() -> AbstractContextManager[Any]:
+    """Keeps a `print` in a user's filter out of the JSON and of piped video."""
+    return redirect_stdout(cast(TextIO, _TextAside()))
 
 
 def print_result(data: dict[str, Any], summary: str, as_json: bool, *outputs: str | None) -> None:

@@ -2,6 +2,7 @@
 
 import binascii
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -40,11 +41,7 @@ class Chain:
         self.filters = list(filters)
         self.uses_slice_header = in_loop and bool(filters) and filters[0].is_standard
         self.extras = self.filters[self.uses_slice_header :]  # what plain H.264 cannot express
-        names = [*(name.partition("#")[0] for name in after), *(each.name for each in filters)]
-        numbered = [
-            f"{n}#{turn}" if (turn := names[: i + 1].count(n)) > 1 else n for i, n in enumerate(names)
-        ]
-        self.names = numbered[len(after) :]
+        self.names = _numbered([*after, *(each.name for each in filters)])[len(after) :]
         self.restart()
 
     def restart(self) -> None:
@@ -86,13 +83,21 @@ class Chain:
             picture = for_filters(picture)
             message, bits = message_for(index, picture) if each.sends else (None, Bits())
             picture, self.states[index] = each.apply(picture, message, context, self.states[index])
-            output, reports = picture.astype(np.uint8), context._take_reports()
-            runs.append(
-                FilterRun(self.names[index], output, message, bits, reports, time.process_time() - started)
-            )
+            output, seconds = picture.astype(np.uint8), time.process_time() - started
+            runs.append(FilterRun(self.names[index], output, message, bits, context._take_reports(), seconds))
         if self.extras:
             self.checksum = binascii.crc_hqx(runs[-1].picture.tobytes(), self.checksum)
         return runs
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """wiener, bias, wiener becomes wiener, bias, wiener#2."""
+    turns: Counter[str] = Counter()
+    numbered = []
+    for name in (name.partition("#")[0] for name in names):
+        turns[name] += 1
+        numbered.append(f"{name}#{turns[name]}" if turns[name] > 1 else name)
+    return numbered
 
 
 def read_messages(filters: Sequence[Filter], bits: Bits, context: Context) -> list[Sent]:

@@ -33,12 +33,9 @@ REQUIRED = inspect.Parameter.empty
 
 def option_defaults(source: Callable[..., Any]) -> dict[str, Any]:
     """A filter's options, in order: a class's arguments, or a function's after picture and context."""
-    named = [
-        p
-        for p in inspect.signature(source).parameters.values()
-        if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-    ]
-    return {parameter.name: parameter.default for parameter in named[0 if inspect.isclass(source) else 2 :]}
+    parameters = inspect.signature(source).parameters.values()
+    named = [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    return {each.name: each.default for each in (named if inspect.isclass(source) else named[2:])}
 
 
 def sent_options(source: Callable[..., Any]) -> list[str]:
@@ -96,9 +93,9 @@ class Filter:
             raise MinicodecError(
                 f"Give the filter {name} a whole version from 1, and at most {MAX_OPTIONS} options."
             )
-        self.instance: Any = (
-            self._call("on its options", source, **self.options) if inspect.isclass(source) else None
-        )
+        self.instance: Any = None  # stays None for a function
+        if inspect.isclass(source):
+            self.instance = self._call("on its options", source, **self.options)
         has = [hasattr(self.instance, method) for method in ("design", "write", "read")]
         if any(has) and not all(has):
             raise MinicodecError(
@@ -136,9 +133,8 @@ class Filter:
 
     @property
     def spec(self) -> str:
-        options = ",".join(
-            f"{key}={quote(getattr(value, '__name__', value))}" for key, value in self.given.items()
-        )
+        values = {key: getattr(value, "__name__", value) for key, value in self.given.items()}
+        options = ",".join(f"{key}={quote(value)}" for key, value in values.items())
         return f"{self.origin}:{options}" if options else self.origin
 
     @property
@@ -181,15 +177,13 @@ class Filter:
         else:
             result = self._call(_on(context), self.instance.apply, picture, message, context, state)
             if not isinstance(result, tuple) or len(result) != 2:
-                raise self._broke(
-                    context, f"`apply` returned {type(result).__name__}. Return (picture, state)."
-                )
+                mistake = f"`apply` returned {type(result).__name__}. Return (picture, state)."
+                raise self._broke(context, mistake)
             output, state = result
         if not isinstance(output, Picture):
             raise self._broke(context, f"it returned {type(output).__name__}. Return picture.replace(y=...).")
-        changed = {
-            name: new for name, new, old in zip("yuv", output.planes, picture.planes) if new is not old
-        }
+        planes = zip("yuv", output.planes, picture.planes)
+        changed = {name: new for name, new, old in planes if new is not old}
         try:
             return for_filters(picture.replace(**changed)), state
         except ValueError as error:
@@ -202,8 +196,9 @@ class Filter:
         try:
             return method(*arguments, **options)
         except Exception as error:
-            is_own_words = isinstance(error, MinicodecError) or (
-                self.built_in and isinstance(error, ValueError)
+            # Our own errors, and a built-in's ValueError, are already written for the user.
+            is_own_words = isinstance(
+                error, (MinicodecError, ValueError) if self.built_in else MinicodecError
             )
             what = str(error) if is_own_words else f"{type(error).__name__}: {error}"
             failure = FilterError(f"The filter {self.name} failed {when}: {' '.join(what.split())}")

@@ -17,7 +17,7 @@ from types import ModuleType
 from typing import Any
 
 from ..bitstream.side import MAX_FILTERS, MAX_TEXT_BYTES, Declared, can_send
-from ..errors import DamagedStream, FilterError, MinicodecError
+from ..errors import DamagedStream, FilterError, MinicodecError, notice
 from .contract import Filter, is_filter, names_a_file, option_defaults, sent_options
 from .spec import Named, parse_spec
 
@@ -43,6 +43,14 @@ def _entry_points() -> dict[str, Any]:
     from importlib.metadata import entry_points
 
     return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def _installed(point: Any) -> Any:
+    try:
+        return point.load()
+    except Exception as error:
+        problem = f"{type(error).__name__}: {error}"
+        raise FilterError(f"The installed filter {point.name} failed to load: {problem}.") from error
 
 
 def load_file(name: str | Path) -> ModuleType:
@@ -71,9 +79,15 @@ def _filters_in(module: ModuleType) -> dict[str, Any]:
 
     def is_meant(value: Any) -> bool:
         is_local = getattr(value, "__module__", None) == module.__name__
+        if not is_filter(value):
+            return is_local and _is_instance(value)
         return is_local or inspect.isclass(value) or "context" in inspect.signature(value).parameters
 
-    return {name: value for name, value in vars(module).items() if is_filter(value) and is_meant(value)}
+    return {name: value for name, value in vars(module).items() if is_meant(value)}
+
+
+def _is_instance(source: Any) -> bool:
+    return hasattr(source, "apply") and not inspect.isclass(source)
 
 
 def _from_file(reference: str) -> Any:
@@ -86,33 +100,30 @@ def _from_file(reference: str) -> Any:
     return getattr(module, name)
 
 
-def _from_name(named: Named) -> Filter:
-    name = named.name
+def _find(name: str) -> Any:
+    """The function or class behind one name of a SPEC."""
     if "::" in name:
-        return _from_object(_from_file(name), named.options, name.rsplit("::", 1)[1], origin=name)
+        return _from_file(name)
     if name.lower() in built_in_names():
-        return _from_object(_built_in(name.lower()), named.options)
+        return _built_in(name.lower())
     installed = _entry_points()
     if name in installed:
-        try:
-            return _from_object(installed[name].load(), named.options, name)
-        except (ImportError, AttributeError) as error:
-            raise FilterError(
-                f"The installed filter {name} failed to load: {error}. Reinstall it."
-            ) from error
-    if name.endswith(".py"):
+        return _installed(installed[name])
+    if _is_file_alone(name):
         raise MinicodecError(f"{name} is a file. Name the filter in it too, as in {name}::soften.")
     close = difflib.get_close_matches(name, [*built_in_names(), *installed], 1)
     hint = f"Did you mean {close[0]}?" if close else "Your own is named like my_filters.py::soften."
     raise MinicodecError(f"There is no filter {name}. {hint} `minicodec filters` lists them.")
 
 
+def _from_name(named: Named) -> Filter:
+    return _from_object(_find(named.name), named.options, named.short_name, origin=named.name)
+
+
 def _from_object(source: Any, options: dict[str, Any], name: str = "", origin: str = "") -> Filter:
     if isinstance(source, functools.partial):
         return _from_object(source.func, source.keywords | options, name, origin)
-    if hasattr(source, "apply") and not inspect.isclass(
-        source
-    ):  # an instance: the decoder must make its like
+    if _is_instance(source):  # the decoder must be able to make its like
         keys = option_defaults(type(source))
         if lost := [key for key in keys if not hasattr(source, key)]:
             raise MinicodecError(f"Keep the option {lost[0]} of {type(source).__name__} as self.{lost[0]}.")
@@ -145,8 +156,23 @@ def resolve(spec: Spec) -> list[Filter]:
     return filters
 
 
+def check_names_differ(filters: Sequence[Filter]) -> None:
+    """A stream knows a user's filter only by its name."""
+    seen: dict[str, tuple[object, ...]] = {}
+    for each in filters:
+        # A file is run afresh for each mention, so its functions are equal but not the same.
+        identity = tuple(
+            getattr(each.source, key, None) for key in ("__module__", "__qualname__", "__code__")
+        )
+        if not each.built_in and seen.setdefault(each.name, identity) != identity:
+            raise MinicodecError(
+                f"Two different filters are both named {each.name}, and no decoder could tell them apart. "
+                "Rename one."
+            )
+
+
 class Plugins:
-    """The users' filters that a stream is allowed to name."""
+    """The users' filters that a stream is allowed to name. Their options may be left to the stream."""
 
     def __init__(self, given: Spec = None) -> None:
         self._sources: dict[str, tuple[Any, dict[str, Any]]] = {}
@@ -156,11 +182,11 @@ class Plugins:
         if isinstance(given, list | tuple):
             for each in given:
                 self.add(each)
-        elif isinstance(given, Path) or (
-            isinstance(given, str) and given.lower().endswith(".py") and "::" not in given
-        ):
+        elif isinstance(given, Path) or (isinstance(given, str) and _is_file_alone(given)):
             self._sources |= {name: (source, {}) for name, source in _filters_in(load_file(given)).items()}
-        elif inspect.isfunction(given) or inspect.isclass(given):  # its required options come from the stream
+        elif isinstance(given, str):
+            self._sources |= {each.short_name: (_find(each.name), each.options) for each in parse_spec(given)}
+        elif inspect.isfunction(given) or inspect.isclass(given):
             self._sources[given.__name__] = given, {}
         else:
             self._sources |= {each.name: (each.source, each.given) for each in resolve(given)}
@@ -178,13 +204,18 @@ class Plugins:
         if name not in self._sources:
             raise MinicodecError(
                 f"This stream needs the filter {name}, which is not built in. Give --plugin with the file "
-                f"that defines it, or --plugin {name} if a package installs it."
+                f"that defines it, or --plugin {name} if a package installs it. `decode --post none` does "
+                "without a post filter."
             )
         source, options = self._sources[name]
         if not (inspect.isclass(source) or inspect.isroutine(source)):  # a partial or an instance in a file
             known = _from_object(source, options, name)
             source, options = known.source, known.given
         return Filter(name, source, options | _stream_options(declared, source))
+
+
+def _is_file_alone(text: str) -> bool:
+    return text.lower().endswith(".py") and "::" not in text
 
 
 def _stream_options(declared: Declared, source: Any) -> dict[str, Any]:
@@ -212,7 +243,12 @@ class FilterInfo:
 def list_filters() -> list[FilterInfo]:
     """The built-in filters, then those of installed packages."""
     sources = {name: _built_in(name) for name in built_in_names()}
-    sources |= {name: point.load() for name, point in _entry_points().items() if name not in sources}
+    for name, point in _entry_points().items():
+        try:
+            if name not in sources:
+                sources[name] = _installed(point)
+        except FilterError as error:  # one broken package should not hide the others
+            notice(str(error))
     infos = []
     for name, source in sources.items():
         built_in = name in built_in_names()

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from ..errors import MinicodecError
 
-_QUOTED = r"""(?:"[^"]*"|'[^']*'|“[^”]*”|‘[^’]*’)"""
-_PLUS_OF_A_NUMBER = r"(?<=[=\[,])\+(?=[\d.])|(?<=\d[eE])\+(?=\d)"
+_QUOTED = r"""(?:(?:"[^"]*")+|'[^']*'|“[^”]*”|‘[^’]*’)"""  # in double quotes, "" stands for one
+_PLUS_OF_A_NUMBER = r"(?<=[=\[,])\+(?=[\d.])|(?<=\d[eE])\+(?=\d)"  # as in +2 and 1e+3: it joins no filters
 _BARE = rf"(?:[^,+\[\]]|{_PLUS_OF_A_NUMBER})*"
 _SWEEP = rf"\[(?:{_QUOTED}|[^\]])*\]"
 
+# Each looks ahead to what may follow it. The colon of C:\ ends no name.
 _NAME = re.compile(r"\s*([^\W\d][\w.-]*)\s*(?=:(?![:\\/])|\+|$)")
 _IN_FILE = re.compile(rf"\s*({_QUOTED}|.+?)::\s*(\w+)\s*(?=[:+]|$)")
 _OPTION = re.compile(rf"[:,]\s*([^\W\d][\w-]*)\s*=\s*({_QUOTED}|{_SWEEP}|{_BARE})\s*(?=[,+]|$)")
@@ -24,18 +25,25 @@ class Named(NamedTuple):
     name: str
     options: dict[str, str]
 
+    @property
+    def short_name(self) -> str:
+        """Without its file."""
+        return self.name.rpartition("::")[2]
+
 
 def _unquote(text: str) -> str:
     text = text.strip()
-    return text[1:-1] if re.fullmatch(_QUOTED, text) else text
+    if not re.fullmatch(_QUOTED, text):
+        return text
+    return text[1:-1].replace('""', '"') if text[0] == '"' else text[1:-1]
 
 
 def quote(value: object) -> str:
     """An option's value as a SPEC spells it."""
     text = str(value).lower() if isinstance(value, bool) else str(value)
-    if re.fullmatch(r"[^,+\[\]\"'\s]+", text):
+    if re.fullmatch(r"[^,+\[\]\"'“‘\s]+", text):
         return text
-    return f"'{text}'" if '"' in text else f'"{text}"'
+    return '"' + text.replace('"', '""') + '"'
 
 
 def _scan(spec: str) -> list[tuple[str, list[re.Match[str]]]]:
@@ -49,13 +57,12 @@ def _scan(spec: str) -> list[tuple[str, list[re.Match[str]]]]:
         elif name:
             text, position = name[1], name.end()
         else:
-            raise _unreadable(spec, position, "a filter, such as deblock or my_filters.py::soften")
+            raise _unreadable(spec, position, "a filter, such as deblock (join filters with +)")
         found.append((text, []))
         while spec[position : position + 1] in (":", ","):
             if not (option := _OPTION.match(spec, position)):
-                raise _unreadable(
-                    spec, position + 1, "key=value, such as strength=0.25 (join filters with +)"
-                )
+                expected = "key=value, such as strength=0.25 (join filters with +)"
+                raise _unreadable(spec, position + 1, expected)
             found[-1][1].append(option)
             position = option.end()
         if position == len(spec):
@@ -64,6 +71,8 @@ def _scan(spec: str) -> list[tuple[str, list[re.Match[str]]]]:
 
 
 def _unreadable(spec: str, position: int, expected: str) -> MinicodecError:
+    if ".py" in spec and "::" not in spec:
+        expected = "two colons and the filter's name after a file, as in my_filters.py::soften"
     where = repr(spec[position:]) if spec[position:].strip() else "its end"
     return MinicodecError(f"Cannot read the filter chain {spec!r} at {where}: write {expected}.")
 

@@ -1,0 +1,292 @@
+"""`encode`, `decode` and `filters` on the command line, and what the package imports."""
+
+import ast
+import json
+import re
+import signal
+import subprocess
+import sys
+from fractions import Fraction
+from importlib.util import resolve_name
+from pathlib import Path
+
+import av
+import pytest
+from handmade import Stream, split
+from oracles import ffmpeg_decode, x264_encode
+
+import minicodec
+from minicodec import VideoFormat
+from minicodec.cli import main
+from minicodec.video import VideoWriter
+
+CLIP = list(minicodec.sample_clip(3, (48, 32)))
+SOFTEN = """
+import numpy as np
+
+def soften(picture, context, strength=0.25):
+    print("softening")
+    return picture.replace(y=picture.y + strength * (np.roll(picture.y, 1) - picture.y))
+
+def fails(picture, context):
+    return picture.y[1000]
+"""
+
+
+def save(path, pictures=CLIP, **format):
+    with VideoWriter(path) as writer:
+        for picture in pictures:
+            writer.write(picture, VideoFormat(picture.width, picture.height, **format))
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save("a.y4m")
+    Path("a.264").write_bytes(x264_encode(CLIP))
+    Path("my.py").write_text(SOFTEN)
+    Path("typo.py").write_text("def soften(picture, context)\n")
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, caplog):
+    """The command line in this process, which is quicker than `cli`: its status, output and messages."""
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(command):
+        monkeypatch.setattr(sys, "argv", ["minicodec", *command.split()])
+        caplog.clear()
+        with pytest.raises(SystemExit) as exit:
+            main()
+        out, err = capsys.readouterr()
+        return exit.value.code or 0, out, "".join(f"{line}\n" for line in caplog.messages) + err
+
+    return run
+
+
+def test_a_users_loop_filter_decodes_to_the_recon_with_its_plugin(cli):
+    encoded = cli(
+        *["encode", "a.y4m", "-o", "b.264", "--recon", "r.y4m", "--json", "--loop"], "deblock+my.py::soften"
+    )
+    assert json.loads(encoded.stdout)["bytes"] == Path("b.264").stat().st_size
+    assert "only minicodec decodes it" in encoded.stderr and "softening" in encoded.stderr
+    assert (
+        cli("decode", "b.264", "-o", "-", "--plugin", "my.py", text=False).stdout
+        == Path("r.y4m").read_bytes()
+    )
+    refused = cli("decode", "b.264", "-o", "b.y4m")
+    assert refused.returncode == 1 and not Path("b.y4m").exists()
+    assert re.fullmatch(r"This stream needs the filter soften, .* --plugin .*\n", refused.stderr)
+
+
+def test_video_flows_through_pipes(cli):
+    stream = cli("encode", "-", "-o", "-", input=Path("a.y4m").read_bytes(), text=False).stdout
+    Path("b.y4m").write_bytes(cli("decode", "-", "-o", "-", input=stream, text=False).stdout)
+    assert ffmpeg_decode("b.y4m") == ffmpeg_decode(stream)
+
+
+def test_encode_json_has_the_fixed_keys(run):
+    result = json.loads(run("encode a.y4m -o b.264 --json --loop deblock:search=pds --post bias+bias")[1])
+    assert {"frames", "bytes", "kbps", "psnr_y", "psnr_u", "psnr_v", "side_bits", "pictures"} <= set(result)
+    assert sum(picture["bits"] for picture in result["pictures"]) == 8 * Path("b.264").stat().st_size
+    assert [picture["type"] for picture in result["pictures"]] == ["I", "P", "P"]
+    filters = result["pictures"][0]["filters"]
+    assert list(filters) == ["deblock", "bias", "bias#2"]
+    assert {"offset_a", "offset_b", "pairs_tried", "wbd"} <= set(filters["deblock"])
+
+
+def test_damage_gives_status_3_a_message_and_the_saved_pictures(run):
+    Path("b.264").write_bytes(Stream().sps().pps().idr().p(5).idr(1).data)
+    status, out, err = run("decode b.264 -o b.y4m --json")
+    assert status == 3 and len(ffmpeg_decode("b.y4m")) == json.loads(out)["frames"] == 2
+    assert re.fullmatch(r"The stream is damaged after 1 pictures .* resumed at the next IDR picture\.\n", err)
+
+
+@pytest.mark.parametrize(
+    ("command", "told"),
+    [
+        ("encode a.y4m", "--output"),
+        ("encode a.y4m -o b.264 --qp 52", "0 to 51"),
+        ("encode a.y4m -o b.264 --qp 2.5", "--qp"),
+        ("encode a.y4m -o b.264 --qp 20 --bitrate 9", "either"),
+        ("encode a.y4m -o b.264 --bitrate nan", "above zero"),
+        ("encode a.y4m -o b.264 --frames 0", "--frames"),
+        ("encode a.y4m -o b.264 --preset quick", "fast, medium or slow"),
+        ("encode a.y4m -o b.264 --fps 0", "--fps|frame rate"),
+        ("encode a.y4m -o b.264 --size cif", "48x32"),
+        ("encode a.y4m -o b.264 --lop none", "--loop"),
+        ("encode a.y4m -o b.264 --post weiner", "Did you mean wiener"),
+        ("encode a.y4m -o b.mp4 --loop bias", "no player"),
+        ("encode a.y4m -o b.avi", r"\.264, \.mp4"),
+        ("encode a.y4m -o b.264 --recon b.png", r"\.y4m or \.yuv"),
+        ("encode a.y4m -o b.264 --recon ./a.y4m", "input"),
+        ("encode a.y4m -o nowhere/b.264", "nowhere"),
+        ("encode a.y4m -o - --json", "standard output"),
+        ("encode gone.y4m -o b.264", "does not exist"),
+        ("encode my.py -o b.264", "not video|no video"),
+        ("decode a.y4m -o b.y4m", "not H.264"),
+        ("decode . -o b.y4m", "folder"),
+        ("decode a.264 -o a.264", "input"),
+        ("decode a.264 -o b.mp4", r"\.y4m or \.yuv"),
+        ("decode a.264 -o b.y4m --plugin gone.py", "no file gone.py"),
+        ("decode a.264 -o b.y4m --post bias", "designed from the original"),
+        ("decod a.264", "decode"),
+    ],
+)
+def test_bad_input_gets_one_line_and_changes_no_file(run, command, told):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    status, out, err = run(command)
+    assert status in (1, 2) and not out and err.count("\n") == 1 and re.search(told, err), err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("spec", "place", "last_line"),
+    [
+        ("my.py::fails", 'my.py", line 9', "The filter fails failed on picture 0: IndexError"),
+        ("typo.py::soften", 'typo.py", line 1', "typo.py failed to load: SyntaxError"),
+    ],
+)
+def test_an_exception_in_a_users_file_keeps_that_files_traceback(run, spec, place, last_line):
+    status, _, err = run(f"encode a.y4m -o b.264 --post {spec}")
+    assert status == 1 and place in err and err.splitlines()[-1].startswith(last_line)
+    assert err.count('File "') == 1 and not Path("b.264").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM"])
+def test_an_interrupted_run_leaves_no_file(cli, stop):
+    Path("stop.py").write_text(f"from signal import *\ndef stop(picture, context): raise_signal({stop})")
+    before = set(Path().iterdir())
+    result = cli("decode", "a.264", "-o", "b.y4m", "--post", "stop.py::stop")
+    assert result.returncode == 128 + getattr(signal, stop) and "Traceback" not in result.stderr
+    assert set(Path().iterdir()) == before
+
+
+@pytest.mark.parametrize("suffix", ["264", "mp4", "mkv"])
+@pytest.mark.parametrize(
+    ("option", "fps"),
+    [
+        ("", "24000/1001"),
+        ("", "60000/1001"),
+        ("--fps 29.97", "30000/1001"),
+        ("--fps 30000/1001", "30000/1001"),
+    ],
+)
+def test_the_frame_rate_keeps_its_exact_fraction(run, suffix, option, fps):
+    save("b.y4m", fps=Fraction(15 if option else fps))
+    assert (
+        run(f"encode b.y4m -o b.{suffix} --preset fast {option}")[0]
+        == run(f"decode b.{suffix} -o c.y4m")[0]
+        == 0
+    )
+    assert f" F{fps.replace('/', ':')} ".encode() in Path("c.y4m").read_bytes()[:60]
+
+
+def test_a_classic_header_keeps_its_rate_and_aspect(run):
+    Path("b.y4m").write_bytes(b"YUV4MPEG2 W48 H32 F15:1 Ip A128:117\nFRAME\n" + CLIP[0].tobytes())
+    run("encode b.y4m -o b.264")
+    assert minicodec.decode("b.264").format == VideoFormat(48, 32, Fraction(15), Fraction(128, 117))
+
+
+@pytest.mark.parametrize(("tags", "size"), [("C422 XYSCSS=422 XCOLORRANGE=LIMITED", 512), ("Cmono", 256)])
+def test_other_samplings_are_coded_with_a_notice(run, tags, size):
+    Path("b.y4m").write_bytes(
+        f"YUV4MPEG2 W16 H16 F25:1 {tags}\n".encode() + (b"FRAME\n" + b"\x80" * size) * 2
+    )
+    status, out, err = run("encode b.y4m -o b.264")
+    assert status == 0 and out.startswith("2 pictures") and "4:2:0" in err
+
+
+def test_start_codes_inside_the_vui_are_escaped_and_read_back(run):
+    save("b.y4m", CLIP[:1], fps=Fraction(128))  # num_units_in_tick is 00 00 00 01, time_scale 00 00 01 00
+    run("encode b.y4m -o b.264")
+    assert b"\0\0\3" in split(Path("b.264").read_bytes())[0]
+    assert minicodec.decode("b.264").format == VideoFormat(48, 32, Fraction(128))
+    assert len(ffmpeg_decode("b.264")) == 1
+
+
+def test_an_upright_picture_is_cropped_alike_in_the_recon_and_both_decoders(run):
+    save("Ünï.Y4M", minicodec.sample_clip(1, (360, 640)))
+    run("encode Ünï.Y4M -o B.MP4 --recon r.y4m --preset fast --qp 40")
+    assert run("decode B.MP4 -o c.y4m")[:2] == (0, "1 pictures, 360x640\n")
+    assert Path("c.y4m").read_bytes() == Path("r.y4m").read_bytes()
+    assert ffmpeg_decode("c.y4m") == ffmpeg_decode("B.MP4")
+    with av.open("B.MP4") as container:
+        assert "mp4" in container.format.name and container.duration == av.time_base // 25
+
+
+def test_filters_lists_every_filter_with_its_options(run):
+    status, out, _ = run("filters")
+    assert status == 0 and "offset_a=0" in out
+    assert all(re.search(rf"^ +{info.name} +\S", out, re.M) for info in minicodec.list_filters())
+
+
+def modules_after(code):
+    """The installed packages that some code loads."""
+    script = (
+        f"import sys; before = set(sys.modules)\n{code}\nprint(*set(sys.modules) - before, file=sys.stderr)"
+    )
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr
+    return {name.partition(".")[0] for name in loaded.split()}
+
+
+HEAVY = {"av", "scipy", "matplotlib", "joblib", "PIL", "bjontegaard", "torch", "dask"}
+
+
+def test_coding_loads_no_heavy_library():
+    loaded = modules_after("import minicodec as m; m.decode(m.encode('a.y4m', post='wiener').stream)")
+    assert "numpy" in loaded and not loaded & (HEAVY | {"typer", "rich"})
+
+
+def test_help_does_not_even_load_numpy():
+    loaded = modules_after("from minicodec.cli import app; app(['--help'], standalone_mode=False)")
+    assert "typer" in loaded and not loaded & (HEAVY | {"numpy", "bitstring"})
+
+
+# A part may import itself and those on later lines.
+LAYERS = [
+    {"__main__"},
+    {"cli"},
+    {"lab"},
+    {"api"},
+    {"encoder", "decoder", "video"},
+    {"hook"},
+    {"bitstream"},
+    {"tools"},
+    {"picture", "coded", "errors", "progress"},
+]
+
+
+def imports_of(path, package):
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_down_the_layers():
+    root, depth = (
+        Path(minicodec.__file__).parent,
+        {part: n for n, layer in enumerate(LAYERS) for part in layer},
+    )
+    for path in root.rglob("*.py"):
+        folders = path.relative_to(root).parts[:-1]
+        part = folders[0] if folders else path.stem
+        if part in ("__init__", "filters"):
+            continue
+        for name in imports_of(path, ".".join(["minicodec", *folders])):
+            top, used, *_ = *name.split("."), ""
+            if top == "minicodec" and used not in (part, "__version__"):
+                # The lab may study a filter and use the public names; the codec may not.
+                assert depth.get(used, depth["api"]) > depth[part], f"{path} imports {name}"
+
+
+def test_filters_use_only_the_public_names():
+    allowed = {"filters", *minicodec.__all__}
+    paths = list(Path(sys.modules["minicodec.filters"].__file__).parent.glob("*.py"))
+    ours = {name for path in paths for name in imports_of(path, "minicodec.filters") if "minicodec." in name}
+    assert ours and {name.split(".")[1] for name in ours} <= allowed

@@ -1,0 +1,124 @@
+"""Damaged streams: the pictures before the damage are kept, and decoding resumes at the next IDR picture."""
+
+import runpy
+from collections import Counter
+from functools import cache
+from pathlib import Path
+
+import pytest
+from handmade import P, Stream, inter, split
+from oracles import ffmpeg_decode, x264_encode
+
+import minicodec
+from minicodec.errors import DamagedStream
+
+CLIP = list(minicodec.sample_clip(9, (48, 32)))
+KINDS = ["plain", "slices", "extension", "sei"]
+SLICE_TYPES = 1, 5, 30, 31
+
+
+@cache
+def clean(kind, keyint=3):
+    """The units, the places of the slices among them, and the pictures."""
+    if kind == "slices":
+        stream = x264_encode(CLIP, f"slices=2:keyint={keyint}:scenecut=0")
+    else:
+        filters = {"extension": {"loop": "deblock+bias"}, "sei": {"post": "wiener:mode=paper"}}.get(kind, {})
+        stream = minicodec.encode(CLIP, keyint=keyint, preset="fast", **filters).stream
+    units = split(stream)
+    places = [place for place, unit in enumerate(units) if unit[4] & 31 in SLICE_TYPES]
+    return units, places, minicodec.decode(stream).pictures
+
+
+def changed(kind, picture, change, keyint=3):
+    """Decode with the last slice of one picture changed."""
+    units, places, _ = clean(kind, keyint)
+    place = places[(picture + 1) * len(places) // len(CLIP) - 1]
+    return minicodec.decode(b"".join([*units[:place], change(units[place]), *units[place + 1 :]]))
+
+
+def report(result):
+    return [(damage.after, damage.resumed) for damage in result.damage]
+
+
+CHANGES = {
+    "lost": lambda unit: b"",
+    "cut": lambda unit: unit[: len(unit) // 2],
+    "zeroed": lambda unit: unit[:6] + b"\0\0\3" * 20 + unit[6:],
+    "forbidden bit": lambda unit: unit[:4] + bytes([unit[4] | 128]) + unit[5:],
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("picture", [0, 3, 4])
+def test_decoding_resumes_at_the_next_idr_picture(kind, change, picture):
+    result, pictures = changed(kind, picture, CHANGES[change]), clean(kind)[2]
+    assert result.pictures == pictures[:picture] + pictures[picture // 3 * 3 + 3 :]
+    assert report(result) == [(picture, True)]
+
+
+@pytest.mark.parametrize("lost", range(6))
+def test_a_lost_slice_costs_an_all_intra_stream_one_picture(lost):
+    units, places, pictures = clean("slices", keyint=1)
+    result = minicodec.decode(b"".join(units[: places[lost]] + units[places[lost] + 1 :]))
+    assert result.pictures == pictures[: lost // 2] + pictures[lost // 2 + 1 :]
+    assert report(result) == [(lost // 2, True)]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_stream_cut_short_keeps_its_whole_pictures(kind):
+    result = changed(kind, 8, CHANGES["cut"])
+    assert result.pictures == clean(kind)[2][:8] and report(result) == [(8, False)]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("into_unit", [0, 9])
+def test_a_stream_joined_midway_starts_at_its_first_idr_picture(kind, into_unit):
+    units, places, pictures = clean(kind)
+    result = minicodec.decode(b"".join(units[places[len(places) // 9] :])[into_unit:])
+    assert result.pictures == pictures[3:] and report(result) == [(0, True)]
+
+
+def test_a_stream_with_no_idr_picture_says_so():
+    stream = Stream().sps().pps().p(1).p(2).data
+    with pytest.raises(DamagedStream, match=r"No picture could be decoded: .* without an IDR picture"):
+        minicodec.decode(stream)
+
+
+def test_each_damaged_stretch_is_reported_once():
+    stream = Stream().sps().pps().idr().p(2).p(3).idr(1).p(1).p(5).p(9).idr(2).p(4)
+    assert report(minicodec.decode(stream.data)) == [(1, True), (3, True), (4, False)]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda s: s.p(3), "frame_num jumps from 0 to 3"),
+        (lambda s: s.p(1, refs=2), "picture that is missing"),
+        (lambda s: s.p(1, changes=(2, 5)), "picture that is missing"),
+        (lambda s: s.p(1, marking=(2, 0)), "more references"),
+        (lambda s: s.slice(P, 1, [inter()] * 5), "past the end"),
+        (lambda s: s.slice(P, 1, [inter(0, 1 << 20)] * 4), "too long"),
+        (lambda s: s.slice(P, 0, [inter()] * 4, idr=5), "IDR picture is not"),
+        (lambda s: s.pps(1, sps=9).p(1, pps=1), "parameter set 9"),
+        (lambda s: s.slice(1, 1, []), "B slices"),  # in a stream that calls itself Baseline
+    ],
+)
+def test_a_broken_rule_is_named(spoil, cause):
+    result = minicodec.decode(spoil(Stream().sps().pps().idr()).idr(1).data)
+    assert result.pictures == ffmpeg_decode(Stream().sps().pps().idr().idr(1).data)
+    assert cause in result.damage[0].cause
+
+
+def test_damage_is_a_notice_where_no_list_collects_it(caplog):
+    assert len(list(minicodec.decode_steps(Stream().sps().pps().idr().p(3).data))) == 1
+    assert "damaged after 1 pictures" in caplog.text
+
+
+def test_mutated_streams_give_pictures_or_a_message():
+    fuzz = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "fuzz.py"))
+    streams = list(fuzz["clean_streams"]().values())
+    assert {fuzz["outcome"](stream) for stream in streams} == {"decoded"}
+    outcomes = Counter(fuzz["outcome"](fuzz["mutate"](streams[n % len(streams)], n)) for n in range(280))
+    assert outcomes["damage reported"] > 100 and outcomes["refused"] > 5

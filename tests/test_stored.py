@@ -1,0 +1,78 @@
+"""Streams that earlier releases wrote must decode to the same pictures for ever. Never replace one.
+
+To add one, give its name, its loop and post filters, and a QP at which they change the pictures:
+
+    python tests/test_stored.py v1-sao-loop.264 deblock+sao none 34
+"""
+
+import hashlib
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from bitstring import Bits, Reader
+from handmade import split
+
+import minicodec
+from minicodec.bitstream import side
+
+FOLDER = Path(__file__).with_name("stored")
+SUMS = FOLDER / "pictures.md5"  # of each stream's pictures as raw yuv
+
+
+def stored():
+    return {name: md5 for md5, name in map(str.split, SUMS.read_text().splitlines())}
+
+
+@pytest.mark.parametrize("name", stored())
+def test_a_stored_stream_gives_the_pictures_that_its_encoder_had(name):
+    result = minicodec.decode(FOLDER / name)
+    assert not result.damage
+    assert (
+        hashlib.md5(b"".join(picture.tobytes() for picture in result.pictures)).hexdigest() == stored()[name]
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in stored() if "plain" not in name])
+def test_a_stored_streams_last_filter_does_something(name):
+    runs = [step.loop + step.post for step in minicodec.decode_steps(FOLDER / name)]
+    assert any(last.picture != before.picture for *_, before, last in runs)
+
+
+def test_every_stored_stream_has_its_md5():
+    assert {path.name for path in FOLDER.iterdir()} == {*stored(), SUMS.name}
+
+
+def test_the_examples_of_the_stream_format_page_are_what_is_written():
+    page = (FOLDER.parents[1] / "docs" / "stream-format.md").read_text(encoding="utf-8")
+    blocks = [block.partition("```")[0] for block in page.split("```bits\n")[1:]]
+    declaration, side_data = (
+        Bits(bin="".join(line.split("  ")[0] for line in b.splitlines())) for b in blocks
+    )
+    assert declaration == side.declaration_bits([side.Declared("soften", False, 1, (0.25,))])
+    pictures = [side.SideData(Bits(se=-1), 0xBEEF), side.SideData(Bits(se=1)), side.SideData(Bits(se=0))]
+    assert side_data == Bits.from_joined(map(side.side_data_bits, pictures, [side.SideData(), *pictures]))
+
+
+def test_a_later_format_version_asks_for_an_upgrade():
+    sps, pps, sei, *slices = split((FOLDER / "v1-wiener-post.264").read_bytes())
+    start = sei.index(side.SEI_UUID.bytes) + 16
+    assert Reader(Bits.from_bytes(sei[start:])).read_list("bool, ue") == [True, 0]
+    later = sei[:start] + bytes([0b1010_0000]) + sei[start + 1 :]
+    with pytest.raises(minicodec.MinicodecError, match=r"format version 2.*Upgrade"):
+        minicodec.decode(b"".join([sps, pps, later, *slices]))
+
+
+def add(name, loop, post, qp):
+    assert name not in stored(), f"{name} is stored already"
+    with tempfile.TemporaryDirectory() as folder:
+        recon = Path(folder, "recon.yuv")
+        clip = minicodec.sample_clip(7, (88, 56))
+        minicodec.encode(clip, FOLDER / name, loop=loop, post=post, recon=recon, qp=int(qp), keyint=5, refs=2)
+        with SUMS.open("a") as sums:
+            print(hashlib.md5(recon.read_bytes()).hexdigest(), name, file=sums)
+
+
+if __name__ == "__main__":
+    add(*sys.argv[1:])
