@@ -59,3 +59,19 @@ def test_steps_off_the_grid_cost_nothing_in_psnr_b():
     original, striped = np.full((2, 32, 32), 100)
     striped[:, 3:9] += 5
     assert psnr_b(original, striped) == psnr(original, striped)
+
+
+@pytest.mark.parametrize("block", [4, 8, 16])
+def test_the_blocking_effect_factor_is_yim_and_boviks_sum_pair_by_pair(block):
+    rng = np.random.default_rng(block)
+    plane = np.kron(rng.integers(0, 200, (2, 3)), np.ones((16, 16), int)) + rng.integers(0, 9, (32, 48))
+    height, width = plane.shape
+    sums = {True: 0, False: 0}  # by whether the pair lies across a block's edge
+    for lines in plane, plane.T:
+        for line in lines:
+            for x in range(1, len(line)):
+                sums[x % block == 0] += (line[x] - line[x - 1]) ** 2
+    across = height * (width // block - 1) + width * (height // block - 1)
+    others = height * (width - 1) + width * (height - 1) - across
+    eta = math.log2(block) / math.log2(min(height, width))
+    assert blocking_effect(plane, block) == pytest.approx(eta * (sums[True] / across - sums[False] / others))

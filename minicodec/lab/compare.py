@@ -1,9 +1,10 @@
 """In the loop or after it? Code clips both ways at several QPs, and measure the gap between the curves."""
 
+import itertools
 import math
 import os
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..encoder.settings import Settings
@@ -62,7 +63,7 @@ def compare(
     pairs, each one row. BD-rates are against `anchor`. `options` are the encoder's. `output` is a folder
     for tables, plots and a report. A filter that fails leaves its rows an `error`; see `result.failures`.
     """
-    settings, sources = settings_for(qp, options), _as_list(clips)
+    settings, sources = settings_for(qp, options), clip_list(clips)
     check_folder(output, study_names(Comparison.kind), sources)
     standard = Config(Recipe.of(STANDARD_LOOP), NOTHING)
     origin = Config(*map(Recipe.of, _pair(anchor, "anchor")))
@@ -87,7 +88,8 @@ def compare(
                 | {"is_anchor": row.digest == origin.digest, "points": points[row.digest]}
                 | _error(curve)
             )
-        stills[clip.name] = stills_of({row: curve[-1] for row, curve in curves.items()}, settings[-1])
+        anchor_first = sorted(every, key=lambda row: row.digest != origin.digest)
+        stills[clip.name] = stills_of({row: curves[row][-1] for row in anchor_first}, settings[-1])
 
     study = Comparison(
         settings=describe(settings, opened, runner) | {"anchor": [recipe.label for recipe in origin]},
@@ -102,7 +104,7 @@ def compare(
     return study
 
 
-def _as_list(clips: Any) -> list[Any]:
+def clip_list(clips: Any) -> list[Any]:
     """A list of pictures is one clip; a list of files, videos or lists is several."""
     if not isinstance(clips, list | tuple):
         return [clips]
@@ -121,31 +123,28 @@ def _pair(given: Any, option: str) -> tuple[Spec, Spec]:
 
 
 def _configs(filter: Spec, config: Sequence[tuple[Spec, Spec]], deblock: Recipe) -> list[Config]:
-    """The rows that were asked for, each once."""
-    specs = filter if isinstance(filter, list | tuple) else [] if filter is None else [filter]
-    labels: dict[str, list[str]] = {}
+    """The rows that were asked for, each once. With none, the deblocker in the loop and after it."""
+    specs = list(filter) if isinstance(filter, list | tuple) else [] if filter is None else [filter]
+    is_one_pair = bool(config) and not any(isinstance(each, list | tuple) for each in config)
+    pairs = [_pair(each, "config") for each in ([config] if is_one_pair else config)]
+    digests_by_label: dict[str, list[str]] = {}
 
-    def sweep(spec: Spec) -> list[Recipe]:
+    def sweep(spec: Spec) -> Iterator[Recipe]:
         """Different filters of one name, such as lambdas, are numbered."""
-        recipes = []
         for recipe in Recipe.sweep(spec):
-            namesakes = labels.setdefault(recipe.label, [])
-            namesakes += [recipe.digest] * (recipe.digest not in namesakes)
+            namesakes = digests_by_label.setdefault(recipe.label, [])
+            if recipe.digest not in namesakes:
+                namesakes.append(recipe.digest)
             turn = namesakes.index(recipe.digest) + 1
-            recipes.append(recipe.named(f"{recipe.label}#{turn}") if turn > 1 else recipe)
-        return recipes
+            yield recipe.named(f"{recipe.label}#{turn}") if turn > 1 else recipe
 
-    rows = [(deblock, NOTHING)] if specs or not config else []
-    if not specs and not config:
-        rows += [(NOTHING, deblock), (NOTHING, Recipe.of(ALL_EDGES))]
-    for each in (recipe for spec in specs for recipe in sweep(spec)):
-        rows += [(each, NOTHING), (NOTHING, each)]
-        rows += [(NOTHING, Recipe.of(ALL_EDGES))] if each.digest == deblock.digest else []
+    deblocker_rows = [(deblock, NOTHING), (NOTHING, deblock), (NOTHING, Recipe.of(ALL_EDGES))]
+    rows = deblocker_rows[:1] if specs else [] if pairs else deblocker_rows
+    for each in itertools.chain(*map(sweep, specs)):
+        rows += deblocker_rows if each.digest == deblock.digest else [(each, NOTHING), (NOTHING, each)]
         rows += [(deblock + each, NOTHING), (deblock, each)]
-    is_one_pair = len(config) == 2 and not any(isinstance(each, list | tuple) for each in config)
-    for pair in [config] if is_one_pair else config:
-        loops, posts = map(sweep, _pair(pair, "config"))
-        rows += [(loop, post) for loop in loops for post in posts]
+    for loop, post in pairs:
+        rows += itertools.product(sweep(loop), sweep(post))
     return list({(loop.label, post.label): Config(loop, post) for loop, post in rows}.values())
 
 

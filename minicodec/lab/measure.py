@@ -88,7 +88,8 @@ def probe(steps: Iterable[Step], base: Sequence[Filter]) -> dict[str, Any]:
     The control predicts each picture from its references as they were before those filters, and after.
     Drift is what a decoder sees that runs only `base`: its references part ever further from the encoder's.
     """
-    pictures, chain = defaultdict(list), Chain(base)
+    pictures: dict[str, list[float]] = defaultdict(list)
+    chain = Chain(base)
     bare: deque[Reference] = deque()
     drifting: deque[Reference] = deque()
     for step in steps:

@@ -24,9 +24,9 @@ def take_still(original: Picture, step: Step) -> dict[str, Any]:
     }
 
 
-def busiest_window(luma: Array) -> Window:
-    """The part of STILL_SHAPE, on the macroblock grid, with the most detail."""
-    height, width = np.minimum(STILL_SHAPE, luma.shape).tolist()
+def busiest_window(luma: Array, shape: tuple[int, int] = STILL_SHAPE) -> Window:
+    """The part of this shape, on the macroblock grid, with the most detail."""
+    height, width = np.minimum(shape, luma.shape).tolist()
     detail = np.abs(np.gradient(luma.astype(np.float32))).sum(axis=0)
     windows = np.lib.stride_tricks.sliding_window_view(detail, (height, width))[::16, ::16, ::2, ::2]
     sums = windows.sum(axis=(2, 3))

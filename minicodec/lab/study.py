@@ -91,7 +91,7 @@ _KINDS: dict[str, type[Study]] = {f"minicodec {each.kind}": each for each in (Co
 def load_study(path: FileName) -> Any:
     """The study in a JSON file from `compare` or `effect`, or in the folder that they wrote."""
     if (folder := as_path(path)).is_dir():
-        found = [file for each in _KINDS.values() if (file := folder / f"{each.kind}.json").exists()]
+        found = [name for each in _KINDS.values() if (name := folder / f"{each.kind}.json").exists()]
         if len(found) != 1:
             raise MinicodecError(f"{path} holds {len(found) or 'no'} studies. Name a study's JSON file.")
         (path,) = found
@@ -106,7 +106,12 @@ def load_study(path: FileName) -> Any:
         if (version := data["format_version"]) > FORMAT_VERSION:
             raise MinicodecError(f"{path} is a study of the later format {version}. Upgrade minicodec.")
         study = kind(**{each.name: data[each.name] for each in fields(kind) if each.name in data})
-        study.tables(), study.sheets(), study.summary()  # between them, they read all the figures
+        (
+            study.tables(),
+            study.charts(),
+            study.sheets(),
+            study.summary(),
+        )  # between them, they read all the figures
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise MinicodecError(f"{path} is damaged ({error!r}). Run the study again.") from None
     return study

@@ -1,6 +1,8 @@
 """Filters that exist in memory, as in a notebook: what they do is in their code and globals, not in a file."""
 
 import hashlib
+import io
+import marshal
 import secrets
 import sys
 import types
@@ -21,6 +23,12 @@ def pickle_by_value(value: object) -> bytes | None:
     """With the user's own modules inside, so that a worker runs just what is loaded here. None if it can't be."""
     import cloudpickle
 
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, part: object) -> Any:
+            if isinstance(part, types.CodeType):  # cloudpickle would drop the file's name from tracebacks
+                return marshal.loads, (marshal.dumps(part),)
+            return super().reducer_override(part)
+
     already = cloudpickle.list_registry_pickle_by_value()
     local = [
         module
@@ -33,7 +41,8 @@ def pickle_by_value(value: object) -> bytes | None:
     for module in local:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        Pickler(file := io.BytesIO()).dump(value)
+        return file.getvalue()
     except Exception:  # it holds something like an open file or a GPU session
         return None
     finally:

@@ -48,7 +48,9 @@ class Part:
             name, source, options = pickle.loads(self.pickled or b"")
         except Exception as error:
             raise NotPortable(f"The filter {self.name} cannot be sent to a worker: {error}") from None
-        options = {k: type(v)(place(str(v))) if isinstance(v, str | Path) else v for k, v in options.items()}
+        for key, value in options.items():
+            if isinstance(value, str | Path):
+                options[key] = type(value)(place(str(value)))
         return Filter(name, source, options, built_in=self.is_built_in)
 
 

@@ -44,7 +44,8 @@ class Runner:
         """Each under a name of its own: its file's, or its path as typed where two share that."""
         spools = (Path(tempfile.mkdtemp(dir=self._scratch), "clip.y4m") for _ in sources)
         clips = [Clip.of(source, spool, **how) for source, spool in zip(sources, spools)]
-        counts, named = Counter(clip.name for clip in clips), {}
+        counts = Counter(clip.name for clip in clips)
+        named: dict[str, Clip] = {}
         for number, (source, clip) in enumerate(zip(sources, clips), 1):
             longer = os.fspath(source) if isinstance(source, str | os.PathLike) else f"{clip.name} {number}"
             name = str(longer) if counts[clip.name] > 1 else clip.name

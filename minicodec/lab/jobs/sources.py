@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 PACKAGE = Path(__file__).resolve().parents[2]
 # What a figure passes through. Reports and the command line may change and leave the cache good.
@@ -170,7 +171,7 @@ def fresh_modules(files: list[Path]) -> Iterator[None]:
     """Inside, importing one of these files runs it as it is on disk now, whatever was imported before."""
     tops = {name for _, name in import_names(files)} - {"__main__", "minicodec"}
 
-    def take_out() -> dict[str, object]:
+    def take_out() -> dict[str, ModuleType]:
         taken = {}
         for name, module in list(sys.modules.items()):
             file = vars(module).get("__file__") if hasattr(module, "__dict__") else None
@@ -189,4 +190,4 @@ def fresh_modules(files: list[Path]) -> Iterator[None]:
         yield
     finally:
         take_out()
-        sys.modules.update(before)  # type: ignore[arg-type]
+        sys.modules.update(before)

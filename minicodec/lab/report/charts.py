@@ -65,14 +65,16 @@ def svg(chart: Chart) -> str:
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of letters that matplotlib's font lacks
         figure = Figure(figsize=(WIDTH, height), layout="constrained")
-        handles = {}
+        handles: dict[str, Any] = {}
         for axes, panel in zip(figure.subplots(1, len(chart.panels), squeeze=False)[0], chart.panels):
             if isinstance(panel, Bars):
                 _draw_bars(axes, panel)
             else:
                 handles |= _draw_lines(axes, panel, names)
         if handles:
-            figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns, frameon=False)
+            figure.legend(
+                [*handles.values()], [*handles], loc="outside lower center", ncols=columns, frameon=False
+            )
         file = io.StringIO()
         figure.savefig(file, format="svg", metadata={"Title": chart.title, "Date": None, "Creator": None})
     return file.getvalue()

@@ -4,7 +4,7 @@
 const byId = (id) => document.getElementById(id);
 const clips = JSON.parse(byId("data").textContent);
 const sides = [byId("left"), byId("right")];
-const FULL_ERROR = 16; // an error of this size has the full colour
+const FULL_ERROR = 24; // an error of this size has the full colour
 const TOO_DARK = [0, 114, 178];
 const TOO_BRIGHT = [213, 94, 0];
 let stills = null;

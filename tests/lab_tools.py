@@ -1,0 +1,54 @@
+"""Studies small enough to run in a moment."""
+
+from concurrent.futures import Future
+
+import minicodec
+from minicodec.lab.jobs import runner
+from minicodec.video import VideoWriter
+
+QUICK = {"qp": (27, 37), "preset": "fast", "jobs": 1}
+QUICK_FLAGS = "--qp", "27,37", "--preset", "fast", "--jobs", "1"
+
+SOFTEN = """
+import numpy as np
+
+def soften(picture, context, strength=0.1):
+    around = sum(np.roll(picture.y, step, axis) for step in (-1, 1) for axis in (0, 1)) / 4
+    return picture.replace(y=picture.y + strength * (around - picture.y))
+"""
+
+
+def write_clip(path, frames=4, size=(48, 32)):
+    clip = minicodec.sample_clip(frames, size)
+    with VideoWriter(path) as writer:
+        for picture in clip:
+            writer.write(picture, clip.format)
+    return path
+
+
+class HerePool:
+    size, result = 1, staticmethod(Future.result)
+
+    def submit(self, job, stream):
+        future = Future()
+        future.set_result(job.run(stream))
+        return future
+
+    def close(self):
+        pass
+
+
+def run_jobs_here(monkeypatch):
+    """Starting a worker takes longer than these tiny jobs do."""
+    monkeypatch.setattr(runner, "LocalPool", lambda size: HerePool())
+
+
+def rows_of(study):
+    return {(row["loop"], row["post"]): row for row in study.results}
+
+
+def without_times(data):
+    """All that must come out the same on every run."""
+    if isinstance(data, dict):
+        return {key: without_times(value) for key, value in data.items() if key not in ("filter_ms", "jobs")}
+    return [without_times(each) for each in data] if isinstance(data, list) else data
