@@ -27,8 +27,8 @@ MAX_SLOWDOWN = 10
 def clean_streams() -> dict[str, bytes]:
     clip = list(minicodec.sample_clip(6, (48, 32)))
 
-    def ours(**options: object) -> bytes:
-        return minicodec.encode(clip, keyint=3, qp=36, preset="fast", **options).stream
+    def ours(qp: int = 36, **options: object) -> bytes:
+        return minicodec.encode(clip, keyint=3, qp=qp, preset="fast", **options).stream
 
     def x264(params: str) -> bytes:  # without the SEI of x264's settings, which would draw most mutations
         return b"".join(unit for unit in split(x264_encode(clip, params, "slow")) if unit[4] != 6)
@@ -44,6 +44,8 @@ def clean_streams() -> dict[str, bytes]:
         "plain": ours(refs=2),
         "extension": ours(loop="deblock+bias+wiener+hybrid:iterations=2"),
         "sei": ours(post="wiener:mode=paper+deblock:edges=all+dering+table"),
+        "modern loop": ours(loop="deblock+sao+alf", qp=20),
+        "modern post": ours(post="spp+learned"),
         "x264 slices": x264("slice-max-mbs=2:keyint=3:aq-mode=2:constrained-intra=1:crf=32"),
         "x264 references": x264("ref=4:partitions=all:qp=24"),
         "marking": marked.data,

@@ -217,6 +217,16 @@ def test_a_path_is_never_sent_and_never_taken_from_a_stream(mine):
         decode(declaring(side.Declared("tabled", False, 1, ("weights/a.npy",))), plugin=tabled)
 
 
+def test_an_option_that_the_stream_cannot_hold_is_asked_for(mine):
+    mine.write_text(
+        USERS_FILE + "def tabled(picture, context, table): return lift(picture, context, len(table))"
+    )
+    stream, steps = encode(post="mine.py::tabled:table=a/b")
+    with pytest.raises(MinicodecError, match="Give --plugin FILE::tabled:table=VALUE"):
+        decode(stream, plugin=mine)
+    assert decode(stream, plugin=["mine.py::tabled:table=c/d", mine]) == shown(steps)
+
+
 @pytest.mark.parametrize("name", BUILT_INS)
 def test_a_built_in_refuses_wild_options_from_a_stream(name):
     sound = resolve(name)[0].declare()

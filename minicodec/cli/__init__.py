@@ -24,6 +24,7 @@ COMMANDS = [
     "decode",
     "compare",
     "effect",
+    "reproduce",
     "filter",
     "filters",
     "inspect",

@@ -1,6 +1,6 @@
 """minicodec encode"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -34,7 +34,7 @@ def encode(
     from .. import api
 
     o.check_stdout_is_free(as_json, output, recon)
-    settings = o.encoder_options(locals()) | {"qp": qp, "bitrate": bitrate}
+    settings: dict[str, Any] = o.encoder_options(locals()) | {"qp": qp, "bitrate": bitrate}
     settings |= {"loop": loop, "post": post, "frames": frames, "size": size, "fps": fps}
     with o.prints_aside():
         result = api.encode(source, output, recon=recon, progress=True, **settings)

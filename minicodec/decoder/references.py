@@ -51,7 +51,8 @@ class ReferenceStore:
         """A P slice's reference list as picture numbers (8.2.4.2.1), after its changes (8.2.4.3)."""
         length = header.num_ref_idx_l0_active_minus1 + 1
         long_term = [self.long_term[index] for index in sorted(self.long_term)]
-        entries: list[_ShortTerm | Reference] = [*self.short_term, *long_term][:length]
+        entries: list[_ShortTerm | Reference] = [*self.short_term, *long_term]
+        del entries[length:]
         frame_num = header.frame_num
         for index, (idc, value) in enumerate(header.list_modifications):
             moved: _ShortTerm | Reference | None

@@ -18,7 +18,7 @@ from typing import Any
 
 from ..bitstream.side import MAX_FILTERS, MAX_TEXT_BYTES, Declared, can_send
 from ..errors import DamagedStream, FilterError, MinicodecError, notice
-from .contract import Filter, is_filter, names_a_file, option_defaults, sent_options
+from .contract import REQUIRED, Filter, is_filter, names_a_file, option_defaults, sent_options
 from .spec import Named, parse_spec
 
 BUILT_IN_PACKAGE = "minicodec.filters"
@@ -183,7 +183,8 @@ class Plugins:
             for each in given:
                 self.add(each)
         elif isinstance(given, Path) or (isinstance(given, str) and _is_file_alone(given)):
-            self._sources |= {name: (source, {}) for name, source in _filters_in(load_file(given)).items()}
+            for name, source in _filters_in(load_file(given)).items():
+                self._sources.setdefault(name, (source, {}))  # one that was given with options stays
         elif isinstance(given, str):
             self._sources |= {each.short_name: (_find(each.name), each.options) for each in parse_spec(given)}
         elif inspect.isfunction(given) or inspect.isclass(given):
@@ -211,7 +212,13 @@ class Plugins:
         if not (inspect.isclass(source) or inspect.isroutine(source)):  # a partial or an instance in a file
             known = _from_object(source, options, name)
             source, options = known.source, known.given
-        return Filter(name, source, options | _stream_options(declared, source))
+        options = options | _stream_options(declared, source)
+        for key, default in option_defaults(source).items():
+            if default is REQUIRED and key not in options:
+                raise MinicodecError(
+                    f"This stream does not hold the option {key} of {name}. Give --plugin FILE::{name}:{key}=VALUE."
+                )
+        return Filter(name, source, options)
 
 
 def _is_file_alone(text: str) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from bitstring import Bits
 
 from ..api import FileName, decode_steps, plain_data
-from ..decoder.loop import Damage
+from ..decoder.damage import Damage
 from ..errors import DamagedStream, MinicodecError, UnsupportedStream, notice
 from ..hook.chain import Chain, FilterRun
 from ..hook.context import Context
