@@ -73,6 +73,9 @@ def test_reader_changes_picture_switches_overlay_and_reads_the_decoders_values(i
     assert "offset_a 4" in page.inner_text(".filter >> nth=0")
     assert np.array(tables(page, ".filter")[0], int).tolist() == step.reports["wiener"]["weights"]
 
+    page.click("summary:text-matches('^slice')")
+    page.wait_for_selector("td:text('slice_alpha_c0_offset_div2') + td:text-is('2')")
+
     bare = drawn(page)
     page.click("#overlays >> text=Types")
     assert drawn(page) != bare

@@ -222,6 +222,25 @@ def test_command_prints_the_story_as_text_and_json(cli, tmp_path):
     assert f"weights = {picture['filters'][1]['reports']['weights']}" in text
 
 
+def test_message_of_any_length_is_traced():
+    class Wordy:
+        def design(self, picture, original, context, state):
+            return Bits("0b1") * 20000
+
+        def write(self, message):
+            return message
+
+        def read(self, reader):
+            return reader.read_value("u20000")
+
+        def apply(self, picture, message, context, state):
+            return picture, state
+
+    (picture,) = minicodec.trace(minicodec.encode(clip(1), post=Wordy).stream, plugin=Wordy)
+    assert "20000 bits  filter_messages\n" in str(picture)
+    assert "1" * 20000 in json.dumps(picture.to_json())
+
+
 def test_damaged_stream_is_traced_as_far_as_it_goes(cli, tmp_path):
     (tmp_path / "a.264").write_bytes(stream("ours")[:-20])
     result = cli("trace", "a.264")

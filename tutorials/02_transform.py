@@ -99,5 +99,6 @@ def my_quantise(coefficients, step, rounding):
 values = np.arange(-40.25, 40)
 for rounding in (1 / 2, 1 / 3, 1 / 6):
     yours, right = my_quantise(values, 16, rounding), quantise(values, 16, rounding)
-    assert np.array_equal(yours, right), f"With rounding {rounding:.2f}, {values[yours != right][0]} goes wrong."
+    wrong = values[yours != right]
+    assert wrong.size == 0, f"With step 16 and rounding {rounding:.2f}, {wrong[0]} gets a wrong level."
 print("Right.")

@@ -66,7 +66,7 @@ plt.show()
 # %%
 _, axes = plt.subplots(2, 2, figsize=(10, 8.5), layout="constrained")
 minicodec.plot_picture(step, overlay="intra", ax=axes[0, 0])
-minicodec.plot_picture(step, overlay="types", ax=axes[0, 1])
+minicodec.plot_picture(step, overlay="types", plane="y", ax=axes[0, 1])
 minicodec.plot_picture(step, "prediction", ax=axes[1, 0])
 minicodec.plot_picture(step, "residual", ax=axes[1, 1])
 plt.show()

@@ -43,7 +43,8 @@ _, axes = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
 for ax, name, spacing in zip(axes, ["whole samples", "quarter samples"], [4, 1]):
     dx, dy = np.meshgrid(np.arange(-16, 17, spacing), np.arange(-16, 17, spacing))
     motion = np.stack([dx, dy, 0 * dx], axis=-1)  # x, y, and which reference
-    sad = abs(compensator.predict_luma(np.array([x, y]), motion, 8) - current[y : y + 8, x : x + 8]).sum((2, 3))
+    candidates = compensator.predict_luma(np.array([x, y]), motion, size=8)
+    sad = abs(candidates - current[y : y + 8, x : x + 8]).sum(axis=(2, 3))
     best = dx.flat[sad.argmin()] / 4, dy.flat[sad.argmin()] / 4
     plt.colorbar(ax.pcolormesh(dx / 4, dy / 4, sad, vmin=0), label="SAD")
     ax.plot(*best, "r+", markersize=12)
@@ -59,7 +60,7 @@ plt.show()
 # %%
 _, axes = plt.subplots(1, 2, figsize=(11, 5.2), layout="constrained")
 minicodec.plot_picture(step, overlay=["partitions", "vectors"], ax=axes[0])
-minicodec.plot_picture(step, overlay="types", ax=axes[1])
+minicodec.plot_picture(step, overlay="types", plane="y", ax=axes[1])
 plt.show()
 
 # %% [markdown]

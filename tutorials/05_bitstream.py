@@ -48,7 +48,7 @@ spent, entropy = np.mean([len(each.bits) for each in differences]), -np.sum(shar
 
 _, ax = plt.subplots(figsize=(7, 3.2), layout="constrained")
 ax.bar(values, shares, label="how often it occurs")
-ax.plot(range(-8, 9), [2.0 ** -len(Bits(se=value)) for value in range(-8, 9)], "ko", label="what se(v) expects")
+ax.plot(values, [2.0 ** -len(Bits(se=value)) for value in values.tolist()], "ko", label="what se(v) expects")
 ax.set(xlim=(-8.5, 8.5), xlabel="vector difference, in quarter samples")
 ax.set_title(f"{spent:.2f} bits spent on each; the entropy is {entropy:.2f}")
 ax.legend()
@@ -59,17 +59,19 @@ plt.show()
 # Levels take most of the bits, and have a code of their own. A block is read in a zig-zag from low to high
 # frequencies, which leaves mostly zeros and ±1 at the end. CAVLC sends that list backwards:
 #
-# 1. `coeff_token`: how many levels are not zero, and how many of the last three are ±1. The neighbouring
-#    blocks' counts choose its code table, which is what makes the code *context-adaptive*.
+# 1. `coeff_token`: how many levels are not zero, and how many ±1 they end in, up to three. The
+#    neighbouring blocks' counts choose its code table, which makes the code *context-adaptive*.
 # 2. The signs of those trailing ones.
 # 3. The other levels, each as a prefix and a suffix.
 # 4. `total_zeros`: how many zeros lie before the last level. Then `run_before`: where they lie.
+#
+# A list named AC has 15 levels: its block's first is sent with those of the other blocks, in a DC list.
 
 # %%
 first = pictures[0].step
-row, column = divmod(first.macroblock_bits.sum(axis=1).argmax(), first.coded.shape[1])  # the dearest one
+row, column = divmod(first.macroblock_bits.sum(axis=1).argmax(), first.coded.shape[1])  # of the most bits
 story = next(minicodec.trace(stream, frame=0, mb=(column, row))).story
-sent = min(story["lists"], key=lambda each: abs(np.count_nonzero(each["levels"]) - 5))  # of about 5 levels
+sent = min(story["lists"], key=lambda each: abs(len(each["words"]) - 10))  # a list of about ten words
 print(f"Macroblock {column},{row}, block {sent['name']}:", *sent["levels"])
 for word in sent["words"]:
     print(f"{word['bits']:>16}  {word['name']} = {word['value']}")

@@ -15,6 +15,7 @@
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 import minicodec
 
@@ -55,27 +56,35 @@ plt.show()
 steps = list(minicodec.encode_steps(originals, qp=34, keyint=18))
 stream = b"".join(bytes(unit) for step in steps for unit in step.units)
 faithful = list(minicodec.decode_steps(stream))
-print(all(ours.reference == theirs.reference for ours, theirs in zip(steps, faithful)))
+print("The same:", all(a.reference == b.reference for a, b in zip(steps, faithful)))
 
 # %% [markdown]
 # ## Opening it
-# Let the decoder leave out the deblocking filter, which the encoder has in its loop. In the first
-# picture that hardly matters. But every later picture is built on a reference that is slightly wrong, and
-# nothing corrects it until an *IDR* picture, here number 18, starts afresh.
+# Suppose that a player sharpens its pictures a little. *After* the loop, that is a matter of taste. *In* the
+# loop, its references are no longer the encoder's: each picture inherits the last one's error and adds to it,
+# until an *IDR* picture, here number 18, starts afresh.
 #
-# This is why a standard must fix a loop filter bit for bit, while a player may do as it likes after the loop.
+# This is why a standard fixes its loop filters bit for bit, and says nothing of what comes after them.
+
 
 # %%
-drifting = list(minicodec.decode_steps(stream, loop="none"))
+def sharpen(picture, context):
+    return picture.replace(y=picture.y + 0.2 * (picture.y - uniform_filter(picture.y, 3, output=float)))
 
-_, axes = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained")
-for name, decoded in [("the stream's loop", faithful), ("no deblocker in the decoder", drifting)]:
-    axes[0].plot([minicodec.psnr(a.y, b.picture.y) for a, b in zip(originals, decoded)], ".-", label=name)
-axes[0].set(xlabel="picture", ylabel="luma PSNR (dB)")
-axes[0].legend()
-worst = drifting[:18][-1]
-minicodec.plot_picture(worst, "error", original=faithful[worst.number].picture, ax=axes[1])
-axes[1].set_title(f"The drift in picture {worst.number}")
+
+decoders = {
+    "faithful": faithful,
+    "sharpens after the loop": list(minicodec.decode_steps(stream, post=sharpen)),
+    "sharpens in the loop": list(minicodec.decode_steps(stream, loop=["deblock", sharpen])),
+}
+_, (chart, *panels) = plt.subplots(1, 3, figsize=(13, 3.6), layout="constrained")
+for name, decoded in decoders.items():
+    chart.plot([minicodec.psnr(a.y, b.picture.y) for a, b in zip(originals, decoded)], ".-", label=name)
+chart.set(xlabel="picture", ylabel="luma PSNR (dB)")
+chart.legend()
+for ax, name in zip(panels, list(decoders)[1:]):
+    before_idr = decoders[name][:18][-1]
+    minicodec.plot_picture(before_idr, ax=ax).set_title(f"Picture {before_idr.number}: {name}")
 plt.show()
 
 # %% [markdown]

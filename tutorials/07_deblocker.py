@@ -9,13 +9,13 @@
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
+
+import minicodec
 from minicodec.filters._deblock_edges import ALPHA, BETA, TC0, block_edges
 from minicodec.filters._deblock_plain import deblock_plainly, filter_line
 
-import minicodec
-
 clip = minicodec.sample_clip()  # or your own: clip = "foreman.y4m"
-steps = list(minicodec.encode_steps(clip, frames=3, qp=40))
+steps = list(minicodec.encode_steps(clip, frames=4, qp=37))
 first, last = steps[0], steps[-1]
 
 _, axes = plt.subplots(1, 3, figsize=(13, 3.6), layout="constrained")
@@ -70,9 +70,13 @@ def moved(line):
     return abs(np.subtract(line.after, line.before)).sum()
 
 
+def moved_in_flat_area(line):
+    return moved(line) if np.ptp(line.before) < 2 * line.beta else 0
+
+
 examples = {
-    "normal filter": max((line for line in lines if line.strength < 4), key=moved),
-    "strong filter": max((line for line in lines if line.strength == 4), key=moved),
+    "normal filter": max((line for line in lines if line.strength < 4), key=moved_in_flat_area),
+    "strong filter": max((line for line in lines if line.strength == 4), key=moved_in_flat_area),
     "the largest step": max(lines, key=lambda line: abs(line.before[3] - line.before[4])),
 }
 _, axes = plt.subplots(1, 3, figsize=(12, 3.2), layout="constrained")

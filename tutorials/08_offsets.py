@@ -11,12 +11,12 @@
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
-from minicodec.filters.deblock import Deblock
 
 import minicodec
+from minicodec.filters.deblock import Deblock
 
 clip = minicodec.sample_clip()  # or your own: clip = "foreman.y4m"
-video = minicodec.open_video(clip, frames=5)
+video = minicodec.open_video(clip, frames=4)
 OFFSETS = range(-12, 13, 2)
 
 # %% [markdown]
@@ -38,7 +38,7 @@ plt.show()
 # $$\mathrm{WBD} = \gamma\,\mathrm{BD} + (1 - \gamma)\,\mathrm{MSE}, \qquad \gamma = 0.7$$
 #
 # A full search deblocks the picture with all 169 pairs. The costs form a smooth valley, so their predicted
-# diamond search, PDS, just walks downhill from the last picture's pair.
+# diamond search, PDS, walks downhill from the last picture's pair, and then tries every OffsetA.
 
 # %%
 reports = {
@@ -59,16 +59,16 @@ plt.show()
 # %% [markdown]
 # ## Cheaper searches
 # A picture's best pair lies near the last one's. Their local square search, PLSS, therefore takes at most
-# two steps from there. Note how little PSNR moves: the search aims at blocking.
+# two steps from there. Compare what each search tries with what it finds.
 
 
 # %%
 def try_search(name, loop):
     result = minicodec.encode(video, qp=38, loop=loop)
     found = [picture["filters"]["deblock"] for picture in result.pictures]
-    tried, wbd = (np.mean([each[key] for each in found]) for key in ("pairs_tried", "wbd"))
+    tried = np.mean([each["pairs_tried"] for each in found])
     pairs = " ".join(f"({each['offset_a']},{each['offset_b']})" for each in found)
-    print(f"{name:6} tries {tried:3.0f} pairs: WBD {wbd:.2f}, {result.psnr_y:.2f} dB, offsets {pairs}")
+    print(f"{name:6} tries {tried:3.0f} pairs a picture, for {result.psnr_y:.2f} dB with {pairs}")
 
 
 for search in ("full", "pds", "plss"):

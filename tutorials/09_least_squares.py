@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 import minicodec
 
 clip = minicodec.sample_clip()  # or your own: clip = "foreman.y4m"
-video = minicodec.open_video(clip, frames=10)
+video = minicodec.open_video(clip, frames=8)
 steps = list(minicodec.encode_steps(video, qp=34, post="wiener:mode=paper"))
 step = steps[-1]
 original, decoded = step.original.y.astype(float), step.reference.y.astype(float)
@@ -47,7 +47,7 @@ for ax, (name, kernel) in zip(axes, kernels.items()):
     limit = 1.5 * abs(kernel).max()
     ax.imshow(kernel, cmap="RdBu_r", vmin=-limit, vmax=limit)
     for (y, x), value in np.ndenumerate(kernel):
-        ax.text(x, y, f"{value:.3g}" if abs(value) >= 10 else f"{value:.2g}", ha="center", va="center")
+        ax.text(x, y, round(value, 1), ha="center", va="center")
     ax.set(title=name, xticks=[], yticks=[])
 minicodec.plot_picture(step, "wiener change", ax=axes[2])
 plt.show()
@@ -87,7 +87,8 @@ for post in ("none", "wiener:mode=paper", "wiener"):
 # %% [markdown]
 # ## Exercise
 # Design the thriftiest filter of all, with one weight. Return the number g that brings
-# `decoded + g * detail` closest to `original`. Here A has one column, so you need no matrix.
+# `decoded + g * detail` closest to `original`, where `detail` is how far each sample lies from the mean around
+# it. A has only that one column, so the normal equations are one division.
 
 
 # %%
@@ -101,4 +102,4 @@ for target in (decoded + 0.3 * detail, original):
     (right,), *_ = np.linalg.lstsq(detail.reshape(-1, 1), (target - decoded).ravel())
     yours = best_weight(target, decoded, detail)
     assert np.isclose(yours, right), f"You have {yours:.4f}, and the best weight is {right:.4f}."
-print(f"Right. With g = {right:.4f}, this picture is best {'sharpened' if right > 0 else 'softened'} a little.")
+print(f"Right. This picture is best {'sharpened' if right > 0 else 'softened'}, with g = {right:.4f}.")

@@ -39,8 +39,10 @@ for row, name in zip([anchor, *study.results], ["no filter", "deblock in the loo
     rates, psnrs = curve(row)
     whole.plot(rates, psnrs, ".-", label=name)
     shared = np.linspace(max(psnrs.min(), anchor_psnrs.min()), min(psnrs.max(), anchor_psnrs.max()))
-    log_ratio = np.interp(shared, psnrs, np.log(rates)) - np.interp(shared, anchor_psnrs, np.log(anchor_rates))
-    gap.plot(shared, 100 * (np.exp(log_ratio) - 1), label=f"BD-rate {row['bd_rate_y']:+.1f}%")
+    log_rates = np.interp(shared, psnrs, np.log(rates))
+    anchor_log_rates = np.interp(shared, anchor_psnrs, np.log(anchor_rates))
+    percent = 100 * (np.exp(log_rates - anchor_log_rates) - 1)
+    gap.plot(shared, percent, label=f"BD-rate {row['bd_rate_y']:+.1f}%")
 whole.set(xlabel="kbit/s", ylabel="luma PSNR (dB)", title="The curves lie close")
 gap.set(xlabel="luma PSNR (dB)", ylabel="change in rate (%)", title="The gap between them")
 whole.legend()
@@ -48,6 +50,9 @@ gap.legend()
 plt.show()
 
 # %% [markdown]
+# Every bit counts here. A stream names its post filter in a message of some 30 bytes, which in so short a
+# clip can outweigh what the filter gains.
+#
 # ## Where does the gain come from?
 # `effect` switches the filter's two jobs on and off separately.
 #
@@ -97,5 +102,5 @@ cases = [
 for name, test, right in cases:
     yours = my_bd_rate((rates, psnrs), test)
     assert abs(yours - right) < 0.5, f"For {name} you have {yours:.1f}%, and it is {right}%."
-in_loop = study.results[0]
-print(f"Right. You get {my_bd_rate(curve(anchor), curve(in_loop)):.2f}%, and compare {in_loop['bd_rate_y']:.2f}%.")
+yours = my_bd_rate(curve(anchor), curve(study.results[0]))
+print(f"Right. For the deblocker you get {yours:.2f}%, and compare {study.results[0]['bd_rate_y']:.2f}%.")

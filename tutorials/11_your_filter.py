@@ -9,7 +9,6 @@
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
-import scipy.ndimage
 from bitstring import Bits
 
 import minicodec
@@ -20,14 +19,16 @@ video = minicodec.open_video(clip, frames=6)
 # %% [markdown]
 # ## A function
 # It gets the decoded picture, and a `context` with all else that a decoder knows: QP, modes, vectors and so
-# on. This one pulls each sample towards its neighbours' mean, but only where the difference is small enough
+# on. This one pulls each sample towards its four neighbours, but only those that differ by little enough
 # to be a quantisation error. `replace` rounds and clips.
 
 
 # %%
-def calm(picture, context, strength=0.3):
-    pull = scipy.ndimage.uniform_filter(picture.y, 3, output=float) - picture.y
-    return picture.replace(y=picture.y + strength * pull * (abs(pull) < context.step / 4))
+def calm(picture, context, strength=0.5):
+    y = np.pad(picture.y, 1, "edge")
+    pulls = np.array([y[:-2, 1:-1], y[2:, 1:-1], y[1:-1, :-2], y[1:-1, 2:]]) - picture.y
+    pulls[abs(pulls) >= context.step / 2] = 0
+    return picture.replace(y=picture.y + strength * pulls.mean(axis=0))
 
 
 step = next(minicodec.encode_steps(video, qp=37, post=calm))
@@ -39,7 +40,7 @@ plt.show()
 # %% [markdown]
 # ## Does it help?
 # Measure it against the standard deblocker alone. In the loop, a filter works on its own output again and
-# again, so one that is too strong does far more harm there.
+# again, so it may need to be gentler there. Try other strengths.
 
 # %%
 rows = [(["deblock", calm], "none"), ("deblock", calm)]

@@ -82,7 +82,7 @@ function render() {
 
 function renderHeader() {
   const { summary } = picture, position = INDEX.pictures.indexOf(summary), last = INDEX.pictures.length - 1;
-  byId("position").textContent = `Picture ${summary.number} · ${position + 1} of ${last + 1}`;
+  byId("position").textContent = `Picture ${summary.number} of 0–${largest(INDEX.pictures.map((each) => each.number))}`;
   [byId("previous").disabled, byId("next").disabled] = [position === 0, position === last];
   byId("facts").replaceChildren(
     badge(summary.type, summary.type === "P" ? INDEX.typeColours[4] : INDEX.typeColours[0]),
@@ -164,4 +164,4 @@ byId("kinds").append(...key(INDEX.kinds, INDEX.kindColours));
 byId("timeline").append(...timeline(goTo));
 byId("previous").onclick = () => goTo(state.position - 1);
 byId("next").onclick = () => goTo(state.position + 1);
-goTo(0);
+goTo(0).catch((error) => byId("notes").append(make("p", `The pictures cannot be unpacked (${error}). Try a newer browser.`)));

@@ -197,7 +197,7 @@ def _details(step: Step, units: list[Unit]) -> tuple[dict[str, Any], dict[str, A
 
 
 def _unit_facts(unit: Unit) -> dict[str, Any]:
-    """Values go as text, since JavaScript's numbers are too short for a UUID."""
+    """A unit's size, and the elements that belong to no macroblock."""
     headers = [
         {"position": position, "bits": bits[:MAX_BITS_SHOWN], "name": name, "value": value_text(value)}
         for position, bits, name, value, macroblock, _ in unit.elements

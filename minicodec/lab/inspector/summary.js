@@ -47,9 +47,11 @@ function filterStory({ name, place, message, reports }) {
     make("div.row", figures));
 }
 
+/** Its table is made only when it is opened, since a picture may have thousands of slices. */
 function unitStory({ name, bytes, isLost, headers }) {
   const title = `${name}, ${count(bytes)} bytes${isLost ? ", lost to damage" : ""}`;
-  return make("details", make("summary", title), elementTable(headers));
+  const summary = make("summary", title);
+  return make("details", { ontoggle: (event) => event.target.replaceChildren(summary, elementTable(headers)) }, summary);
 }
 
 /** A bar for each picture, split by kind. */

@@ -11,6 +11,7 @@ from ...bitstream.reader import UnitTrace
 from ...picture import Array
 
 ESCAPE = "emulation_prevention_three_byte"
+LONGEST_NUMBER = 64  # bits; a longer element, such as a filter's message, is only its bits
 KINDS = ("headers", "modes", "vectors", "residual", "side information")
 MODES, VECTORS, RESIDUAL = 1, 2, 3
 
@@ -38,7 +39,7 @@ class Element(NamedTuple):
     position: int  # in bits from the NAL header, not counting emulation prevention bytes
     bits: str
     name: str
-    value: Any  # None for bits that decoding passes over
+    value: Any  # None for bits that decoding passes over, and for long strings of bits
     macroblock: int | None = None  # its address
     block: str | None = None  # the list of levels, such as "Y5" or "U DC"
 
@@ -75,13 +76,14 @@ def spell_out(record: UnitTrace, is_lost: bool) -> Unit:
     unit, data = record.unit, record.unit.unescaped()
     bits = f"{int.from_bytes(data):0{8 * len(data)}b}"
     elements, done = [], 0
-    for position, length, *meaning in record.elements:
+    for position, length, name, value, macroblock, block in record.elements:
         if position + length > len(bits):  # a unit that is cut short
             break
         if position > done:
             elements.append(Element(done, bits[done:position], "unparsed_bits", None))
         done = position + length
-        elements.append(Element(position, bits[position:done], *meaning))  # type: ignore[arg-type]
+        value = value if length <= LONGEST_NUMBER else None
+        elements.append(Element(position, bits[position:done], name, value, macroblock, block))
     if done < len(bits):
         elements.append(Element(done, bits[done:], "unparsed_bits", None))
 

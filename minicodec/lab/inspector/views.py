@@ -54,7 +54,7 @@ def plot_picture(
     draw = partial(ax.imshow, extent=extent, interpolation="nearest")
     samples = getattr(picture, plane or "y")
     if is_signed:
-        limit = limit or max(int(abs(samples).max()), 1)
+        limit = limit or _usual_size(samples)
         _colour_bar(ax, draw(samples, cmap="RdBu_r", vmin=-limit, vmax=limit))
     elif plane:
         draw(samples, cmap="gray", vmin=0, vmax=255)
@@ -73,7 +73,7 @@ def plot_bits(steps: Iterable[Step], *, ax: Axes | None = None) -> Axes:
     ax = ax or plt.subplots(figsize=(8, 3), layout="constrained")[1]
     for kind, colour, bits, top in zip(KINDS, KIND_COLOURS, spent.T, spent.cumsum(axis=1).T):
         ax.bar(range(len(bits)), bits, bottom=top - bits, color=colour, label=kind)
-    ax.set(xlabel="picture", ylabel="bits")
+    ax.set(xlabel="picture", ylabel="bits", ylim=(0, 1.05 * spent.sum(axis=1).max(initial=1)))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False, reverse=True)
     return ax
@@ -105,6 +105,12 @@ def _choose(step: Step, view: str, original: Picture | None) -> tuple[Picture, b
 
 def _difference(a: Picture, b: Picture) -> Picture:
     return Picture(*(np.subtract(p, q, dtype=np.int16) for p, q in zip(a.planes, b.planes)))
+
+
+def _usual_size(differences: Array) -> int:
+    """What 99 of 100 stay within, so that a few large ones don't hide the rest."""
+    sizes = abs(differences[differences != 0])
+    return int(np.percentile(sizes, 99)) if sizes.size else 1
 
 
 def _colour_bar(ax: Axes, image: Any, label: str = "") -> None:

@@ -61,7 +61,7 @@ function elementTable(elements) {
     position,
     make("span", { style: `color: ${INDEX.kindColours[kind]}`, title: bits }, bits.length > 32 ? `${bits.slice(0, 14)}…` : bits),
     name,
-    value.length > 28 ? make("span", { title: value }, `${value.slice(0, 12)}…`) : value,
+    value,
   ];
   return table("table.list.elements", elements.map(row));
 }
