@@ -45,6 +45,7 @@ _HOMES = {
     "plot_bits": "lab.inspector.views",
     "plot_picture": "lab.inspector.views",
     "psnr": "video",
+    "reproduce": "lab.papers.reproduce",
     "sample_clip": "lab.sample",
     "trace": "lab.inspector.tracing",
     "training_pairs": "lab.pairs",
@@ -73,6 +74,7 @@ if TYPE_CHECKING:
     from .lab.inspector.views import plot_bits as plot_bits
     from .lab.inspector.views import plot_picture as plot_picture
     from .lab.pairs import training_pairs as training_pairs
+    from .lab.papers.reproduce import reproduce as reproduce
     from .lab.sample import sample_clip as sample_clip
     from .lab.study import load_study as load_study
     from .picture import Picture as Picture

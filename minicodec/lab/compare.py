@@ -91,8 +91,9 @@ def compare(
         anchor_first = sorted(every, key=lambda row: row.digest != origin.digest)
         stills[clip.name] = stills_of({row: curves[row][-1] for row in anchor_first}, settings[-1])
 
+    setup = describe(settings, opened, itertools.chain(*every), runner.cache)
     study = Comparison(
-        settings=describe(settings, opened, runner) | {"anchor": [recipe.label for recipe in origin]},
+        settings=setup | {"anchor": [recipe.label for recipe in origin]},
         results=results,
         averages=_averages(results),
         references=references,

@@ -1,0 +1,1 @@
+"""The experiments of five papers, one module each, with the printed figures beside ours."""

@@ -1,0 +1,76 @@
+"""What each paper's experiment is given, and what it gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import MinicodecError
+from ...picture import Picture
+from ...video import psnr
+from ..compare import compare
+from ..metrics import blocking_effect, psnr_b, ssim
+from ..report.tables import MISSING, Row, Table
+from ..study import Comparison
+
+
+@dataclass(frozen=True)
+class Footage:
+    pictures: list[Picture]
+    fps: Fraction
+    study_options: dict[str, Any]  # jobs, cache and progress
+
+    def at_about(self, fps: int) -> "Footage":
+        """With pictures left out, as the papers did to reach low rates."""
+        stride = max(round(self.fps / fps), 1)
+        return replace(self, pictures=self.pictures[::stride], fps=self.fps / stride)
+
+    def compare(self, configs: Sequence[tuple[str, str]], **options: Any) -> Comparison:
+        """One row of results for each (loop, post) pair, in that order."""
+        study = compare(self.pictures, config=configs, fps=self.fps, **self.study_options, **options)
+        if study.failures:
+            raise MinicodecError(study.failures[0]["error"])
+        return study
+
+
+class Claim(NamedTuple):
+    text: str  # with the test that we hold it to
+    printed: str  # the paper's figure
+    ours: str
+    holds: bool | None  # None where this clip cannot tell
+
+
+def claim(text: str, printed: str, value: float | None, style: str, low: float, high: float) -> Claim:
+    """A claim that holds if `value` lies strictly between the bounds."""
+    if value is None or np.isnan(value):
+        return Claim(text, printed, MISSING, None)
+    return Claim(text, printed, style.format(value), bool(low < value < high))
+
+
+@dataclass
+class Findings:
+    """Of one experiment on one clip."""
+
+    claims: list[Claim]
+    tables: list[Table]
+    figures: Row  # unrounded, for the JSON
+    plots: dict[str, Any] = field(default_factory=dict)  # by file name, functions that give its content
+
+
+def cells(values: Sequence[float | None], style: str = "{:.2f}") -> list[str]:
+    return [MISSING if value is None or np.isnan(value) else style.format(value) for value in values]
+
+
+def looks(originals: Sequence[Picture], pictures: Sequence[Picture], grid: int) -> dict[str, float]:
+    """Means over the pictures, of luma. `blocking` is PSNR-B's measure of the steps on the block grid."""
+    by_picture = [
+        (psnr(a.y, b.y), psnr_b(a.y, b.y, [grid]), ssim(a.y, b.y), blocking_effect(b.y, grid))
+        for a, b in zip(originals, pictures)
+    ]
+    return dict(zip(("psnr_y", "psnr_b", "ssim", "blocking"), np.mean(by_picture, axis=0).tolist()))
+
+
+def percent_change(before: float, after: float) -> float | None:
+    return 100 * (after / before - 1) if before else None

@@ -1,0 +1,53 @@
+"""H.263+ video from FFmpeg's encoder, for the papers that filter that codec's output."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import MinicodecError
+from ...picture import Picture, VideoFormat
+
+LARGEST = 2048, 1152
+
+
+class Coded(NamedTuple):
+    originals: list[Picture]  # cropped to multiples of 4, which H.263+ needs
+    pictures: list[Picture]
+    bits: int
+
+
+def check_size(size: VideoFormat, name: str) -> None:
+    if not (16 <= size.width <= LARGEST[0] and 16 <= size.height <= LARGEST[1]):
+        raise MinicodecError(
+            f"{name} is {size.width}x{size.height}, and the papers' experiments take 16x16 to "
+            f"{LARGEST[0]}x{LARGEST[1]}, the limit of H.263. Scale the clip."
+        )
+
+
+def code(pictures: Sequence[Picture], quantiser: int, keyint: int = 600, annex_j: bool = False) -> Coded:
+    """Encode at a fixed quantiser, 1 to 31, and decode. Annex J is H.263+'s own loop filter."""
+    import av
+
+    height, width = pictures[0].height // 4 * 4, pictures[0].width // 4 * 4
+    originals = [picture.crop(np.s_[0:height, 0:width]) for picture in pictures]
+    encoder: Any = av.CodecContext.create("h263p", "w")
+    encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
+    encoder.time_base, encoder.gop_size, encoder.thread_count = Fraction(1001, 30000), keyint, 1
+    encoder.options = {
+        "qmin": str(quantiser),
+        "qmax": str(quantiser),
+        "flags": "+loop" if annex_j else "-loop",
+    }
+    packets = []
+    for number, picture in enumerate(originals):
+        frame = av.VideoFrame.from_ndarray(picture.flatten().reshape(-1, width), "yuv420p")
+        frame.pts = number
+        packets += encoder.encode(frame)
+    packets += encoder.encode(None)
+
+    decoder: Any = av.CodecContext.create("h263", "r")
+    frames = [frame for packet in [*packets, None] for frame in decoder.decode(packet)]
+    decoded = [Picture.from_flat(frame.to_ndarray().ravel(), height, width) for frame in frames]
+    return Coded(originals, decoded, 8 * sum(packet.size for packet in packets))

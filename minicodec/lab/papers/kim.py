@@ -1,0 +1,117 @@
+"""Kim et al.: a least-squares filter in the loop (ILOF) and after it (OPF), at fixed bit rates."""
+
+from functools import partial
+from math import inf
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from ...picture import Array
+from ..bd import Curve
+from ..filtering import filter_video
+from ..report.tables import Table
+from . import h263, plots
+from .experiment import Findings, Footage, cells, claim
+
+TITLE = 'Kim et al., "Optimal Post-Process/In-Loop Filtering for Improved Video Compression Performance"'
+KEYINT, QPS, QUANTISERS = 30, (17, 23, 29, 35, 41), (2, 4, 8, 16, 31)
+RATES = np.array([50, 100, 200, 300, 400, 500])  # kbit/s, for QCIF at 30 pictures/s
+FILTER = "wiener:mode=paper"
+
+CONFIGS = {
+    "No filter": ("none", "none"),
+    "Deblocking": ("deblock", "none"),
+    "ILOF": (FILTER, "none"),
+    "Deblocking + ILOF": (f"deblock+{FILTER}", "none"),
+    "OPF": ("none", FILTER),
+    "Deblocking + OPF": ("deblock", FILTER),
+}
+# Foreman QCIF at RATES: the paper's Tables III and I.
+PRINTED = {
+    "No filter": (29.40, 32.09, 34.96, 36.94, 38.42, 39.61),
+    "Deblocking": (29.83, 32.42, 35.27, 37.15, 38.59, 39.74),
+    "ILOF": (30.27, 32.91, 35.80, 37.62, 39.04, 40.12),
+    "Deblocking + ILOF": (30.46, 33.09, 35.95, 37.75, 39.16, 40.22),
+    "OPF": (30.21, 32.88, 35.69, 37.58, 38.99, 40.12),
+    "Deblocking + OPF": (30.43, 33.06, 35.88, 37.72, 39.11, 40.22),
+    "H.263+": (28.81, 31.87, 35.48, 38.00, 39.74, 41.05),
+    "H.263+ OPF": (30.41, 33.37, 36.67, 38.73, 40.13, 41.21),
+    "H.263+ J": (30.21, 33.06, 36.32, 38.57, 40.17, 41.44),
+    "H.263+ J OPF": (30.42, 33.37, 36.67, 38.73, 40.14, 41.22),
+}
+# A row that is said to beat another; and whether that is with the coefficients' bits counted.
+COMPARISONS = [
+    ("ILOF", "Deblocking", False),
+    ("ILOF", "Deblocking", True),
+    ("Deblocking + ILOF", "Deblocking", False),
+    ("Deblocking + ILOF", "Deblocking", True),
+    ("Deblocking + OPF", "Deblocking", False),
+    ("Deblocking + OPF", "Deblocking", True),
+    ("ILOF", "OPF", True),
+    ("H.263+ OPF", "H.263+", False),
+    ("H.263+ OPF", "H.263+", True),
+]
+
+Point = tuple[float, float, float]  # kbit/s in all, kbit/s of side information, and PSNR
+
+
+def at_rates(curve: Curve, rates: Array) -> Array:
+    """PSNR interpolated over the logarithm of the rate; NaN where the QPs don't reach."""
+    known, qualities = np.array(sorted(dict(curve).items())).T
+    if len(known) < 2:
+        return np.full(len(rates), np.nan)
+    return PchipInterpolator(np.log(known), qualities, extrapolate=False)(np.log(rates))
+
+
+def _h263_rows(footage: Footage) -> dict[str, list[Point]]:
+    """We cannot reach into FFmpeg's loop, so there is no ILOF here."""
+    rows: dict[str, list[Point]] = {}
+    to_kbps = float(footage.fps) / len(footage.pictures) / 1000
+    for name in "H.263+", "H.263+ J":
+        for quantiser in QUANTISERS:
+            coded = h263.code(footage.pictures, quantiser, KEYINT, annex_j=name.endswith("J"))
+            result = filter_video(coded.pictures, filter=FILTER, original=coded.originals)
+            assert result.psnr_before and result.psnr_after
+            kbps, side = coded.bits * to_kbps, result.side_bits * to_kbps
+            rows.setdefault(name, []).append((kbps, 0, result.psnr_before["y"]))
+            rows.setdefault(f"{name} OPF", []).append((kbps + side, side, result.psnr_after["y"]))
+    return rows
+
+
+def run(footage: Footage) -> Findings:
+    study = footage.compare(list(CONFIGS.values()), qp=QPS, keyint=KEYINT)
+    rows = {
+        name: [(p["kbps"], p["kbps"] * p["side_share"] / 100, p["psnr_y"]) for p in row["points"]]
+        for name, row in zip(CONFIGS, study.results)
+    } | _h263_rows(footage)
+    free = {name: [(kbps - side, quality) for kbps, side, quality in row] for name, row in rows.items()}
+    counted = {name: [(kbps, quality) for kbps, _, quality in row] for name, row in rows.items()}
+
+    # Other clips get as many bits for each sample as the paper's.
+    rates = RATES * footage.pictures[0].y.size / (176 * 144) * float(footage.fps) / 30
+    ours = [{name: at_rates(curve, rates) for name, curve in each.items()} for each in (free, counted)]
+    lines = []
+    for name, printed in PRINTED.items():
+        lines += [[name, "paper, Foreman", *cells(printed)], ["", "ours", *cells(list(ours[1][name]))]]
+        if free[name] != counted[name]:
+            lines.append(["", "ours, free coefficients", *cells(list(ours[0][name]))])
+    headers = ["Coding", "Source", *(f"{rate:.0f} kbit/s" for rate in rates)]
+
+    claims = []
+    for better, worse, is_counted in COMPARISONS:
+        gains = [gain for gain in ours[is_counted][better] - ours[is_counted][worse] if not np.isnan(gain)]
+        text = f"{better} beats {worse}, coefficients {'counted' if is_counted else 'free'}"
+        printed_gain = f"{np.subtract(PRINTED[better], PRINTED[worse]).mean():+.2f} dB"
+        claims.append(claim(text, printed_gain, np.mean(gains) if gains else None, "{:+.2f} dB", 0, inf))
+
+    panels = {"kbit/s, coefficients free": free, "kbit/s, coefficients counted": counted}
+    h264 = {label: {name: curves[name] for name in CONFIGS} for label, curves in panels.items()}
+    return Findings(
+        claims,
+        [Table("Luma PSNR at fixed rates, dB", headers, lines, labels=2)],
+        {"rates": rates, "psnr_free": ours[0], "psnr_counted": ours[1], "points": rows},
+        {
+            "rd.svg": partial(plots.rd_curves, TITLE, h264),
+            "crops.png": partial(plots.study_crops, study, list(CONFIGS)),
+        },
+    )
