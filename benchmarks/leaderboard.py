@@ -40,7 +40,7 @@ def leaderboard(study: Comparison, frames: int) -> Table:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("clips", nargs="+")
-    parser.add_argument("--frames", type=int, default=30, help="at most so many pictures of each clip")
+    parser.add_argument("--frames", type=int, default=24, help="at most so many pictures of each clip")
     parser.add_argument("--filter", action="append", metavar="SPEC", help="only these; repeatable")
     parser.add_argument("--config", action="append", nargs=2, default=[], help="one more row: LOOP POST")
     parser.add_argument("--jobs", type=int)

@@ -1,6 +1,9 @@
 """Studies small enough to run in a moment."""
 
 from concurrent.futures import Future
+from contextlib import contextmanager
+
+import pytest
 
 import minicodec
 from minicodec.lab.jobs import runner
@@ -38,9 +41,12 @@ class HerePool:
         pass
 
 
-def run_jobs_here(monkeypatch):
-    """Starting a worker takes longer than these tiny jobs do."""
-    monkeypatch.setattr(runner, "LocalPool", lambda size: HerePool())
+@contextmanager
+def jobs_here():
+    """Where workers are not the subject: starting one takes longer than these tiny jobs do."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runner, "LocalPool", lambda size: HerePool())
+        yield
 
 
 def rows_of(study):

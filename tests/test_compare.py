@@ -5,7 +5,7 @@ import json
 import bjontegaard
 import numpy as np
 import pytest
-from lab_tools import QUICK, QUICK_FLAGS, SOFTEN, rows_of, write_clip
+from lab_tools import QUICK, QUICK_FLAGS, SOFTEN, jobs_here, rows_of, write_clip
 from oracles import ffmpeg_decode
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
@@ -67,11 +67,13 @@ def test_deltas_are_bjontegaards_of_the_points(study, plane):
     assert row[f"bd_psnr_{plane}"] == pytest.approx(bjontegaard.bd_psnr(*curves, "pchip", min_overlap=0))
 
 
+@jobs_here()
 def test_the_anchor_can_be_any_pair(study, clip):
     (row,) = minicodec.compare(clip, config=[("bias", None)], anchor=("deblock", None), **QUICK).results
     assert row["bd_rate_y"] == rows_of(study)["bias", "none"]["bd_rate_y_vs_deblock"] != 0
 
 
+@jobs_here()
 def test_the_deblocker_is_also_tried_on_all_edges_after_the_loop(clip):
     rows = rows_of(minicodec.compare(clip, **QUICK))
     assert list(rows) == [("deblock", "none"), ("none", "deblock"), ("none", "deblock:edges=all")]
@@ -92,6 +94,7 @@ def test_the_command_sweeps_options_passes_on_the_encoders_and_prints_only_json(
     assert none["points"][0]["pictures"]["type"] == ["I", "P", "I", "P"]
 
 
+@jobs_here()
 def test_means_are_over_the_clips_and_clips_of_one_name_stay_apart(clip, tmp_path):
     other = write_clip(tmp_path / clip.name, 2, (32, 32))
     study = minicodec.compare([clip, other], config=[("deblock", "none")], **QUICK)
@@ -99,6 +102,7 @@ def test_means_are_over_the_clips_and_clips_of_one_name_stay_apart(clip, tmp_pat
     assert study.averages[0]["bd_rate_y"] == pytest.approx(np.mean([r["bd_rate_y"] for r in study.results]))
 
 
+@jobs_here()
 def test_unsound_curves_are_named_and_get_no_number(clip):
     def ruin(picture, context):
         return picture.replace(y=picture.y + (60 if context.mean_qp < 30 else 0))
@@ -158,12 +162,21 @@ def test_qps_may_be_written_in_many_ways(study, clip, qp):
         ({"clips": "gone.y4m"}, "does not exist"),
         ({"output": __file__}, "is a file"),
         ({"output": ""}, "no folder's name"),
+        ({"cluster": "tpc://127.0.0.1", "cache": False}, "No cluster answers"),
         ({"cluster": " ", "cache": False}, "--cluster is empty"),
     ],
 )
 def test_mistakes_are_named(clip, arguments, message):
     with pytest.raises(MinicodecError, match=message):
         minicodec.compare(**{"clips": clip} | QUICK | arguments)
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"), [("--qp 22 27", "Join QPs with commas"), ("--config deblock --json", "two values")]
+)
+def test_slips_on_the_command_line_are_named_in_one_line(cli, clip, slip, message):
+    done = cli("compare", clip, *slip.split())
+    assert done.returncode == 1 and message in done.stderr and done.stderr.count("\n") == 1
 
 
 def test_a_clip_is_never_overwritten_by_the_report(clip, tmp_path):

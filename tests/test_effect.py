@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from lab_tools import QUICK, QUICK_FLAGS, run_jobs_here, write_clip
+from lab_tools import QUICK, QUICK_FLAGS, jobs_here, write_clip
 
 import minicodec
 from minicodec import MinicodecError
@@ -21,6 +21,7 @@ def clip(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+@jobs_here()
 def study(clip):
     return minicodec.effect(clip, soften, refs=2, **QUICK)
 
@@ -37,14 +38,15 @@ def test_the_identity_filter_has_only_a_side_part(cli, clip):
 
 
 @pytest.mark.parametrize("name", [each.name for each in minicodec.list_filters() if each.built_in])
-def test_no_filter_has_a_prediction_part_when_all_pictures_are_intra(clip, name, monkeypatch):
-    run_jobs_here(monkeypatch)
+@jobs_here()
+def test_no_filter_has_a_prediction_part_when_all_pictures_are_intra(clip, name):
     study = minicodec.effect(clip, name, keyint=1, frames=2, **QUICK)
     assert study.parts["prediction"] == 0
     assert all(point["pictures"]["interaction"] == [0, 0] for point in study.points)
     assert "references play no part" in repr(study)
 
 
+@jobs_here()
 def test_the_parts_add_up_to_the_figure_that_compare_gets_by_itself(study, clip):
     (row,) = minicodec.compare(
         clip, config=[(["deblock", soften], None)], refs=2, cache=False, **QUICK
@@ -54,6 +56,7 @@ def test_the_parts_add_up_to_the_figure_that_compare_gets_by_itself(study, clip)
     assert all(parts)
 
 
+@jobs_here()
 def test_the_deblocker_is_studied_against_no_filter(clip):
     study = minicodec.effect(clip, "deblock", **QUICK)
     (row,) = minicodec.compare(clip, config=[("deblock", None)], cache=False, **QUICK).results
@@ -83,6 +86,7 @@ def test_drift_is_what_a_decoder_without_the_filter_sees(study, clip):
     assert study.points[-1]["pictures"]["drift_psnr_y"] == psnrs != study.points[-1]["pictures"]["psnr_y"]
 
 
+@jobs_here()
 def test_the_control_sees_the_error_that_a_filter_adds_to_the_references():
     def lift(picture, context):
         return picture.replace(y=picture.y + 1)

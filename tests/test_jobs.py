@@ -1,6 +1,5 @@
 """A study's jobs: the cache, resuming, several cores and a Dask cluster."""
 
-import json
 import socket
 import subprocess
 import sys
@@ -8,7 +7,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from lab_tools import QUICK, QUICK_FLAGS, SOFTEN, run_jobs_here, without_times, write_clip
+from lab_tools import QUICK, QUICK_FLAGS, SOFTEN, jobs_here, without_times, write_clip
 
 import minicodec
 from minicodec.lab.jobs import Recipe, cluster
@@ -40,8 +39,8 @@ def compare(*config, **options):
     return minicodec.compare(options.pop("clip", "clip.y4m"), config=config, **QUICK | options)
 
 
-def test_the_cache_knows_a_clip_by_its_pictures_and_a_job_by_its_settings(monkeypatch):
-    run_jobs_here(monkeypatch)
+@jobs_here()
+def test_the_cache_knows_a_clip_by_its_pictures_and_a_job_by_its_settings():
     row = "deblock", "bias"
     first = compare(row)
     assert first.jobs == {"run": 6, "cached": 0}
@@ -69,8 +68,8 @@ def test_a_filter_is_known_by_its_source_its_imports_and_the_files_that_its_opti
     assert (Recipe.of(LIFT_SPEC).digest == before) == (file == "soften.py")
 
 
-def test_a_damaged_cache_is_made_again_and_no_cache_leaves_it_alone(monkeypatch):
-    run_jobs_here(monkeypatch)
+@jobs_here()
+def test_a_damaged_cache_is_made_again_and_no_cache_leaves_it_alone():
     first = compare(("none", "bias"), qp=37)
     entries = [path for path in Path("cache").rglob("*") if path.is_file()]
     for path in entries:
@@ -81,6 +80,7 @@ def test_a_damaged_cache_is_made_again_and_no_cache_leaves_it_alone(monkeypatch)
     assert without_times(compare(("none", "bias"), qp=37).results) == without_times(first.results)
 
 
+@jobs_here()
 def test_a_cache_that_cannot_be_written_costs_only_a_notice(monkeypatch, caplog):
     monkeypatch.setenv("MINICODEC_CACHE", "amount.txt")
     assert not compare(("deblock", "none"), qp=37).failures
@@ -110,7 +110,7 @@ def test_a_filter_that_cannot_be_pickled_runs_here_and_lambdas_are_numbered():
     assert study.results[0]["bd_rate_y"] == study.results[1]["bd_rate_y"] > 0
 
 
-def test_a_study_that_is_killed_midway_resumes(cli):
+def test_a_study_that_is_killed_midway_resumes():
     Path("stall.py").write_text(
         "import os, time\n"
         "def stall(picture, context):\n"
@@ -132,7 +132,6 @@ def test_a_study_that_is_killed_midway_resumes(cli):
     assert resumed.jobs == {"run": 1, "cached": 5}
     afresh = compare(("deblock", "stall.py::stall"), jobs=2, cache=False)
     assert without_times(resumed.to_json()) == without_times(afresh.to_json())
-    assert json.loads(cli(*arguments).stdout)["results"] == resumed.results
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from browser import *  # noqa: F403
-from lab_tools import QUICK, run_jobs_here, write_clip
+from lab_tools import QUICK, jobs_here, write_clip
 from oracles import ffmpeg_decode
 from PIL import Image
 from typer.testing import CliRunner
@@ -29,6 +29,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+@jobs_here()
 def study(folder):
     def broken(picture, context):
         raise ValueError("</script><b>no</b>")
@@ -43,6 +44,7 @@ def test_the_json_holds_every_setting_and_opens_as_the_same_study(study, folder)
     stored = json.loads((folder / "a/b/compare.json").read_text())
     assert (stored["format"], stored["format_version"]) == ("minicodec compare", 1)
     assert stored["settings"]["encoder"]["preset"] == "fast" and stored["settings"]["qp"] == [27, 37]
+    assert stored["settings"]["chains"]["deblock"][0]["options"]["offset_a"] == "0"
     assert vars(minicodec.load_study(folder / "a/b")) == vars(study)
 
 
@@ -130,9 +132,9 @@ def test_what_is_no_sound_study_is_named(old, new, message, tmp_path):
         minicodec.load_study(tmp_path)
 
 
+@jobs_here()
 def test_the_demo_needs_no_file_and_ends_with_the_table_and_a_picture(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_jobs_here(monkeypatch)
     monkeypatch.setattr(demo, "FRAMES", 2)
     monkeypatch.setattr(demo, "SIZE", (48, 32))
     done = CliRunner().invoke(

@@ -1,11 +1,13 @@
 """minicodec compare"""
 
+import os
 import sys
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 from typer.core import TyperCommand
 
+from ..errors import MinicodecError
 from . import options as o
 from . import studies as s
 
@@ -57,6 +59,7 @@ def compare(
     """Measure filters in the loop and after it, as BD-rates."""
     from ..lab.compare import compare
 
+    _check_spaces(clips, [anchor, *(config or ())])
     options = o.encoder_options(locals()) | s.study_options(locals())
     study = compare(clips, filter, config=config or (), anchor=anchor, **options)
     s.print_study(study, as_json, output)
@@ -64,3 +67,11 @@ def compare(
         print(traceback + message, file=sys.stderr)
     if study.failures:
         raise Exit(1)
+
+
+def _check_spaces(clips: list[str], pairs: list[tuple[str, str]]) -> None:
+    """Two slips that would otherwise be taken for a clip's name or a filter's."""
+    if any(clip.strip(",").isdecimal() and not os.path.exists(clip) for clip in clips):
+        raise MinicodecError("A number is no clip. Join QPs with commas and no spaces: --qp 22,27,32,37.")
+    if any(spec.startswith("-") for pair in pairs for spec in pair):
+        raise MinicodecError("--config and --anchor take two values, LOOP and POST, such as: deblock none.")

@@ -75,6 +75,7 @@ def print_table(
     from rich.text import Text
 
     table = Table(box=SIMPLE_HEAD, title=Text(title) if title else None, title_justify="left")
+    table.collapse_padding, table.pad_edge = True, False
     for number, header in enumerate(headers):
         table.add_column(Text(header), justify="right" if number >= numeric_from else "left", overflow="fold")
     for row in rows:

@@ -33,7 +33,10 @@ def study_options(arguments: dict[str, Any]) -> dict[str, Any]:
 def print_tables(tables: Iterable["Table"]) -> None:
     for table in tables:
         print(table.title)
-        print_table(table.headers, table.rows, table.labels)
+        headers = list(table.headers)
+        if sys.stdout.isatty():  # two-line headers leave more of a narrow terminal to the filters' names
+            headers[table.labels :] = ["\n".join(each.rsplit(" ", 1)) for each in headers[table.labels :]]
+        print_table(headers, table.rows, table.labels)
         for note in table.notes:
             print(note, end="\n\n")
 

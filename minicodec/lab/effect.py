@@ -82,8 +82,9 @@ def effect(
     points = [{"qp": each.qp} | _point(found, len(fixed.parts)) for each, found in zip(settings, runs)]
     parts, notes = _parts(points, runner.cache)
     shown = zip([(fixed, NOTHING), (fixed, studied), (both, NOTHING)], runs[-1])
+    setup = describe(settings, [opened], [fixed, studied], runner.cache)
     study = Effect(
-        settings=describe(settings, [opened], runner) | {"filter": studied.label, "base": fixed.label},
+        settings=setup | {"filter": studied.label, "base": fixed.label},
         parts=parts,
         notes=notes,
         points=points,

@@ -9,7 +9,7 @@ from .. import __version__
 from ..encoder.settings import Settings
 from ..errors import MinicodecError
 from .bd import Curve, Delta, bd_psnr, bd_rate
-from .jobs import Cache, Clip, Failure, Outcome, Runner
+from .jobs import Cache, Clip, Failure, Outcome, Recipe
 
 QPS = (22, 27, 32, 37)
 Qps = str | int | Iterable[int]
@@ -31,15 +31,18 @@ def settings_for(qp: Qps, options: dict[str, Any]) -> list[Settings]:
     return sorted({Settings(qp=each, **options) for each in qps}, key=lambda settings: settings.qp or 0)
 
 
-def describe(settings: list[Settings], clips: list[Clip], runner: Runner) -> dict[str, Any]:
+def describe(
+    settings: list[Settings], clips: list[Clip], chains: Iterable[Recipe], cache: Cache
+) -> dict[str, Any]:
     """All that is needed to run a study again."""
     encoder = {name: value for name, value in vars(settings[0]).items() if name not in ("qp", "bitrate")}
     return {
         "minicodec": __version__,
-        "codec_digest": runner.cache.codec,
+        "codec_digest": cache.codec,
         "qp": [each.qp for each in settings],
         "encoder": encoder,
         "interpolation": "pchip",
+        "chains": {chain.label: chain.to_json() for chain in chains},
         "clips": [clip.to_json() for clip in clips],
     }
 

@@ -69,7 +69,6 @@ def _shoot(photograph: Image.Image, badge: Image.Image, number: int, width: int,
     view = left, top, left + zoom * width, top + zoom * height
     rgb = np.asarray(scene.resize((width, height), Image.Resampling.LANCZOS, view))
 
-    noise = np.random.RandomState(number).normal(
-        0, NOISE, (height, width, 1)
-    )  # a stream that numpy has frozen
+    random = np.random.RandomState(number)  # whose numbers no later numpy will change
+    noise = random.normal(0, NOISE, (height, width, 1))
     return from_rgb((rgb + noise).clip(0, 255))

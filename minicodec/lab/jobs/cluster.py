@@ -74,6 +74,7 @@ class ClusterPool:
 def _connect(cluster: Any) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise MinicodecError("--cluster needs Dask. Install it: pip install 'minicodec[cluster]'.") from None
     if isinstance(cluster, Client):
@@ -82,6 +83,8 @@ def _connect(cluster: Any) -> Any:
     if isinstance(cluster, str) and not (cluster := cluster.strip()):
         raise MinicodecError(f"--cluster is empty. {mend}")
     try:
+        if isinstance(cluster, str):
+            resolve_address(cluster)  # a client with a misspelt address would hang as it closes
         return Client(cluster, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):
         raise MinicodecError(f"No cluster answers at {cluster}. {mend}") from None

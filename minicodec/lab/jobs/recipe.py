@@ -33,6 +33,7 @@ class Part:
     pickled: bytes | None = field(default=None, repr=False, compare=False)
     live: Filter | None = field(default=None, repr=False, compare=False)
     is_built_in: bool = False
+    options: dict[str, str] = field(default_factory=dict, compare=False)  # defaults too, for the record
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"live": None}
@@ -94,6 +95,9 @@ class Recipe:
     def digest(self) -> str:
         return digest([part.digest for part in self.parts])
 
+    def to_json(self) -> list[dict[str, Any]]:
+        return [{"name": part.name, "options": part.options, "digest": part.digest} for part in self.parts]
+
     def load(self, place: Callable[[str], str]) -> list[Filter]:
         filters = []
         for part in self.parts:  # two filters' files may each have a helper.py of their own
@@ -111,15 +115,19 @@ def _spell(name: str, options: dict[str, str]) -> str:
     return head + ":" * bool(options) + ",".join(f"{key}={quote(value)}" for key, value in options.items())
 
 
+def _options_as_text(loaded: Filter) -> dict[str, str]:
+    return {key: quote(getattr(value, "__name__", value)) for key, value in loaded.options.items()}
+
+
 def _from_text(name: str, options: dict[str, str]) -> Part:
     text = _spell(name, options)
     seeds = named_files(name) if "::" in name else []
     seeds += [file for value in options.values() for file in option_files(value)]
-    is_built_in = False
+    is_built_in, resolved = False, options
     try:
         with fresh_modules(closure(seeds)):
             (loaded,) = resolve(text)
-        is_built_in = loaded.built_in
+        is_built_in, resolved = loaded.built_in, _options_as_text(loaded)
         if "::" not in name:
             module = sys.modules.get(getattr(loaded.source, "__module__", ""))
             seeds += named_files(getattr(module, "__file__", None))
@@ -135,7 +143,7 @@ def _from_text(name: str, options: dict[str, str]) -> Part:
     files = tuple(closure(seeds))
     short = name.rpartition("::")[2].lower() if is_built_in else name.rpartition("::")[2]
     identity = digest(name, sorted(options.items()), files_digest(files))
-    return Part(short, identity, files, stamps(files), text=text, is_built_in=is_built_in)
+    return Part(short, identity, files, stamps(files), text, is_built_in=is_built_in, options=resolved)
 
 
 def _from_object(live: Filter) -> Part:
@@ -144,5 +152,5 @@ def _from_object(live: Filter) -> Part:
     named = [file for value in live.options.values() for file in option_files(value)]
     files = tuple(closure([*fingerprint.files, *named]))
     identity = digest(fingerprint.digest, files_digest(files))
-    pickled = pickle_by_value(essence)
-    return Part(live.name, identity, files, stamps(files), None, pickled, live, live.built_in)
+    pickled, options = pickle_by_value(essence), _options_as_text(live)
+    return Part(live.name, identity, files, stamps(files), None, pickled, live, live.built_in, options)

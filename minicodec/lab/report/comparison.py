@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...picture import Array
 from .charts import Bars, Chart, Lines
 from .tables import MISSING, Column, Row, Table, config_name, tabulate
 
@@ -76,15 +77,18 @@ def tables(study: "Comparison") -> list[Table]:
 
 
 def _notes(study: "Comparison", columns: Sequence[Column]) -> list[str]:
-    """Why each missing figure is missing. A reason that holds for every row is given once."""
-    places: dict[str, list[str]] = {}
+    """Why each missing figure is missing. Rows that lack one on the same clips for one reason share a note."""
+    clips: dict[tuple[str, str], dict[str, None]] = {}
     for row in study.results:
-        reasons = [row["notes"][column.key] for column in columns if column.key in row["notes"]]
-        for reason in dict.fromkeys(reasons):
-            places.setdefault(reason, []).append(f"{row['clip']}, {_name(row)}")
+        for column in columns:
+            if reason := row["notes"].get(column.key):
+                clips.setdefault((_name(row), reason), {})[row["clip"]] = None
+    names: dict[str, list[str]] = {}
+    for (name, reason), where in clips.items():
+        names.setdefault(f"on {', '.join(where)}: {reason}.", []).append(name)
     return [
-        f"{MISSING} {'in every row' if len(rows) == len(study.results) else 'for ' + '; '.join(rows)}: {why}."
-        for why, rows in places.items()
+        f"{MISSING} for {'every row' if len(rows) == len(study.averages) > 1 else '; '.join(rows)} {rest}"
+        for rest, rows in names.items()
     ]
 
 
@@ -104,20 +108,24 @@ def charts(study: "Comparison") -> list[Chart]:
 
 def _curves(name: str, rows: list[Row]) -> Chart:
     """Curves lie too close to tell apart, so a second panel has their gaps from the first."""
-    from scipy.interpolate import PchipInterpolator
-
     curves = {}
     for row in rows:
         by_rate = dict(sorted((point["kbps"], point["psnr_y"]) for point in row["points"]))
         curves[_name(row)] = list(by_rate), list(by_rate.values())
     panels: list[Lines | Bars] = [Lines("kbit/s", "Luma PSNR (dB)", dict(curves), is_rate=True)]
-    rates, psnrs = curves[_name(rows[0])]
-    if len(rates) > 1:
-        first = PchipInterpolator(np.log(rates), psnrs)
-        gaps = {label: (x, (y - first(np.log(x))).tolist()) for label, (x, y) in curves.items()}
+    first = curves[_name(rows[0])]
+    if len(first[0]) > 1:
+        gaps = {label: (x, (y - _height(*first, at=x)).tolist()) for label, (x, y) in curves.items()}
         panels.append(Lines("kbit/s", "Gain at equal rate (dB)", dict(gaps), is_rate=True))
     caption = f"One point for each QP. On the right, each point's height over the curve of {_name(rows[0])}."
     return Chart(name, "Rate and distortion", caption, panels, rows[0]["clip"])
+
+
+def _height(rates: list[float], psnrs: list[float], at: list[float]) -> Array:
+    """Of a curve as it is drawn: straight between its points on a logarithmic axis, and on past its ends."""
+    x, y, wanted = np.log(rates), np.array(psnrs), np.log(at)
+    segment = (np.searchsorted(x, wanted) - 1).clip(0, len(x) - 2)
+    return y[segment] + (wanted - x[segment]) * (np.diff(y) / np.diff(x))[segment]
 
 
 def _by_picture(name: str, rows: list[Row]) -> Chart:

@@ -46,12 +46,11 @@ def summary(study: "Effect") -> list[str]:
     if None in parts.values():
         sentences = [f"{where}, the effect of {name} cannot be given as BD-rates: {'; '.join(study.notes)}."]
     else:
-        did: dict[str, Any] = {part: _saves(value or 0) for part, value in parts.items()}
+        did = {part: _saves(value or 0) for part, value in parts.items()}
         sentences = [
-            f"{where}, {name} {did['total']} in rate at equal luma PSNR, with side information that "
-            f"{did['side']}.",
-            f"Filtering only what is shown {did['display']}, filtering only the references "
-            f"{did['prediction']}, and their interaction {did['interaction']}.",
+            f"{where}, {name} {did['total']} in rate at equal luma PSNR, with all bits counted.",
+            f"Filtering only what is shown {did['display']}, filtering only the references {did['prediction']}, "
+            f"their interaction {did['interaction']}, and counting headers and messages {did['side']}.",
         ]
     changes = [point["control"]["change"] for point in study.points if point["control"]["change"] is not None]
     if not changes:
