@@ -80,6 +80,21 @@ def test_a_users_loop_filter_decodes_to_the_recon_with_its_plugin(cli):
     assert re.fullmatch(r"This stream needs the filter soften, .* --plugin .*\n", refused.stderr)
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "decode b.264 -o b.yuv",
+        "filter b.264 -o b.yuv --filter identity",
+        "inspect b.264 -o b.html",
+        "trace b.264",
+    ],
+)
+def test_what_a_filter_prints_stays_out_of_the_json(run, command):
+    run("encode a.y4m -o b.264 --frames 1 --loop my.py::soften")
+    status, out, err = run(f"{command} --plugin my.py --json")
+    assert status == 0 and json.loads(out) and "softening" in err
+
+
 def test_video_flows_through_pipes(cli):
     stream = cli("encode", "-", "-o", "-", input=Path("a.y4m").read_bytes(), text=False).stdout
     Path("b.y4m").write_bytes(cli("decode", "-", "-o", "-", input=stream, text=False).stdout)

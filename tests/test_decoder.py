@@ -39,8 +39,6 @@ def assert_as_ffmpeg(stream, count, strict=True):
 
 def test_conformance_streams_give_their_md5_or_are_refused_by_name(data):
     rows = list(csv.DictReader((data / "conformance.csv").read_text().splitlines()))
-    # The three longest take half the time, and are left to benchmarks/conformance.py.
-    rows = [row for row in rows if row["file"] not in ("BA1_FT_C.264", "CI1_FT_B.264", "LS_SVA_D.264")]
     assert len(rows) > 20
     for row in rows:
         path = data / "conformance" / row["file"]

@@ -1,6 +1,6 @@
 """minicodec filter"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -31,18 +31,11 @@ def filter(
     from ..lab.filtering import filter_video
 
     o.check_stdout_is_free(as_json, output)
-    result = filter_video(
-        source,
-        output,
-        filter=filter,
-        qp=qp,
-        original=original,
-        plugin=plugin,
-        frames=frames,
-        size=size,
-        fps=fps,
-        progress=True,
-    )
+    reading: dict[str, Any] = {"plugin": plugin, "frames": frames, "size": size, "fps": fps}
+    with o.prints_aside():
+        result = filter_video(
+            source, output, filter=filter, qp=qp, original=original, progress=True, **reading
+        )
     summary = f"{result.frames} pictures"
     if (before := result.psnr_before) and (after := result.psnr_after):
         changes = (f"{plane.upper()} {before[plane]:.2f} -> {after[plane]:.2f}" for plane in "yuv")

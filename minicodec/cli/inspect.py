@@ -23,7 +23,8 @@ def inspect(
     from ..lab.inspector import page
 
     o.check_stdout_is_free(as_json, output)
-    result = page.inspect(stream, output, original=original, frames=frames, plugin=plugin, progress=True)
+    with o.prints_aside():
+        result = page.inspect(stream, output, original=original, frames=frames, plugin=plugin, progress=True)
     summary = f"{result.frames} pictures, {result.bytes / 1e6:.1f} MB. Open the page in a browser."
     o.print_result(asdict(result), summary, as_json, output)
     if result.damage:

@@ -29,7 +29,8 @@ def trace(
     from ..lab.inspector import tracing
 
     damage: list[Any] = []
-    pictures = tracing.trace(stream, frame=frame, mb=mb, plugin=plugin, damage=damage)
+    with o.prints_aside():
+        pictures = tracing.trace(stream, frame=frame, mb=mb, plugin=plugin, damage=damage)
     if as_json:
         _print_json(pictures, damage)
     else:
@@ -46,8 +47,9 @@ def trace(
 def _print_json(pictures: Iterable[Any], damage: list[Any]) -> None:
     """A long trace does not fit in memory, and an error must not leave half an object: so through a file."""
     with tempfile.SpooledTemporaryFile(1 << 24, "w+") as spool:
-        for count, picture in enumerate(pictures):
-            spool.write(", " * bool(count) + json.dumps(picture.to_json()))
+        with o.prints_aside():
+            for count, picture in enumerate(pictures):
+                spool.write(", " * bool(count) + json.dumps(picture.to_json()))
         spool.seek(0)
         print(f'{{"version": 1, "damage": {json.dumps(list(map(asdict, damage)))}, "pictures": [', end="")
         shutil.copyfileobj(spool, sys.stdout)
