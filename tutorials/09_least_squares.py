@@ -38,7 +38,7 @@ def neighbourhoods(plane, size):
 
 
 a, b = neighbourhoods(decoded, 5), (original - decoded).ravel()
-weights = np.linalg.solve(a.T @ a, a.T @ b).reshape(5, 5)
+weights = (np.linalg.pinv(a.T @ a) @ a.T @ b).reshape(5, 5)
 print(f"MSE before {np.mean(b**2):.2f}, after {np.mean((a @ weights.ravel() - b) ** 2):.2f}")
 
 kernels = {"our weights × 512": 512 * weights, "as sent": np.array(step.reports["wiener"]["weights"])}

@@ -24,6 +24,8 @@ options = {"frames": 8, "qp": [27, 32, 37, 42], "preset": "fast"}  # small, to b
 
 # %%
 study = minicodec.compare(clip, config=[("deblock", "none"), ("none", "deblock")], **options)
+for row in study.results:
+    assert row["bd_rate_y"] is not None, f"This clip has no BD-rate: {row['notes'].get('bd_rate_y')}."
 
 
 def curve(row):

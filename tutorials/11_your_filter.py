@@ -46,7 +46,9 @@ plt.show()
 rows = [(["deblock", calm], "none"), ("deblock", calm)]
 study = minicodec.compare(video, config=rows, qp=[27, 32, 37, 42], preset="fast")
 for row in study.results:
-    print(f"loop {row['loop']:13} post {row['post']:5} BD-rate {row['bd_rate_y_vs_deblock']:+.2f}%")
+    bd_rate = row["bd_rate_y_vs_deblock"]
+    assert bd_rate is not None, row.get("error") or row["notes"]["bd_rate_y_vs_deblock"]
+    print(f"loop {row['loop']:13} post {row['post']:5} BD-rate {bd_rate:+.2f}%")
 
 # %% [markdown]
 # ## A class, with a message
