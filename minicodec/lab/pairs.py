@@ -1,6 +1,5 @@
 """Pairs of decoded and original pictures, for training a filter on this codec's own errors."""
 
-import numbers
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -47,7 +46,7 @@ def training_pairs(
         raise MinicodecError(f"before={before!r} is not in the loop, which holds {'+'.join(names) or 'nothing'}.")
     stage = len(names) if before is None else names.index(before)
     video = open_video(source, size=size, frames=frames)
-    qps = [qp] if isinstance(qp, numbers.Number | str) else qp
+    qps = qp if isinstance(qp, Iterable) and not isinstance(qp, str) else [qp]
 
     def pair(step: Step) -> TrainingPair:
         assert step.original is not None

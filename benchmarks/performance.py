@@ -1,0 +1,214 @@
+"""Measure speed, memory and compression in one run, and print the tables of docs/performance.md.
+
+    python benchmarks/performance.py $MINICODEC_DATA [SECTION...]
+
+Times are CPU time on one core, the least of several turns. Ours and the peers' take turns, so that a
+busy machine slows both.
+"""
+
+import itertools
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import peers
+from threadpoolctl import threadpool_limits
+
+import minicodec
+from minicodec import Picture
+from minicodec.lab.bd import bd_rate
+from minicodec.lab.report.tables import Table
+from minicodec.lab.report.text import markdown
+
+PRESETS, QPS, QP = ("fast", "medium", "slow"), (22, 27, 32, 37), 28
+FOREMAN = "clips/foreman_qcif.y4m"
+
+
+def load(path: Path, frames: int = 60) -> list[Picture]:
+    return list(minicodec.open_video(path, frames=frames))
+
+
+def tile(clip: list[Picture], width: int, height: int) -> list[Picture]:
+    """Copies side by side, so that a macroblock is as hard at every size."""
+    copies = height // clip[0].height + 1, width // clip[0].width + 1
+    grown = (Picture(*(np.tile(plane, copies) for plane in picture.planes)) for picture in clip)
+    return [picture.crop(np.s_[0:height, 0:width]) for picture in grown]
+
+
+def least_seconds(*tasks: Callable[[], object], turns: int = 3) -> list[float]:
+    def seconds(task: Callable[[], object]) -> float:
+        started = time.process_time()
+        task()
+        return time.process_time() - started
+
+    return [min(times) for times in zip(*([seconds(task) for task in tasks] for _ in range(turns)))]
+
+
+def sizes(data: Path) -> dict[str, list[Picture]]:
+    hd = minicodec.decode(data / "wild/Zhling_1280x720.264", frames=10).pictures
+    return {
+        "Foreman QCIF": load(data / FOREMAN),
+        "Mobile CIF": load(data / "clips/mobile_cif.y4m", 20),
+        "Call 720p": hd,
+    }
+
+
+def speed_cells(pictures: list[Picture], ours: float, plain: float, simd: float) -> list[str]:
+    count, macroblocks = len(pictures), pictures[0].y.size / 256
+    rates = [f"{count / seconds:,.{1 if seconds is ours else 0}f}" for seconds in (ours, plain, simd)]
+    return [*rates, f"{ours / plain:.1f}×", f"{1e6 * ours / count / macroblocks:.0f}"]
+
+
+def speed_headers(peer: str) -> list[str]:
+    return ["Ours", f"{peer}, no SIMD", f"{peer}, SIMD", "Our time over no SIMD", "µs a macroblock"]
+
+
+def encoding(data: Path) -> Table:
+    rows = []
+    for name, pictures in sizes(data).items():
+        x264 = partial(peers.x264_encode, peers.as_frames(pictures), QP)
+        ours = [partial(minicodec.encode, pictures, qp=QP, preset=preset) for preset in PRESETS]
+        plain, simd, *times = least_seconds(partial(x264, simd=False), x264, *ours, turns=2)
+        rows += [[name, preset, *speed_cells(pictures, t, plain, simd)] for preset, t in zip(PRESETS, times)]
+    return Table(f"Encoding at QP {QP}, pictures/s", ["Clip", "Preset", *speed_headers("x264")], rows, 2)
+
+
+def decoding(data: Path) -> Table:
+    streams = {"BA_MW_D.264": (data / "conformance/BA_MW_D.264").read_bytes()}
+    streams |= {name: peers.x264_encode(peers.as_frames(clip), QP) for name, clip in sizes(data).items()}
+    rows = []
+    for name, stream in streams.items():
+        ffmpeg = partial(peers.ffmpeg_decode, peers.ffmpeg_packets(stream))
+        times = least_seconds(partial(minicodec.decode, stream), peers.ffmpeg_without_simd()(ffmpeg), ffmpeg)
+        rows.append([name, *speed_cells(minicodec.decode(stream).pictures, *times)])
+    return Table("Decoding, pictures/s", ["Stream", *speed_headers("FFmpeg")], rows, 1)
+
+
+def growth(data: Path) -> Table:
+    clip, rows = load(data / FOREMAN, 8), []
+    for name, (width, height) in {"QCIF": (176, 144), "CIF": (352, 288), "720p": (1280, 720)}.items():
+        tiled = tile(clip, width, height)
+        tasks = [partial(minicodec.encode, tiled, qp=QP, preset=preset) for preset in PRESETS]
+        times = least_seconds(
+            *tasks, partial(minicodec.decode, tasks[1]().stream), turns=1 + (name != "720p")
+        )
+        rows.append(
+            [name, *(f"{1e6 * seconds * 256 / (len(clip) * width * height):.0f}" for seconds in times)]
+        )
+    return Table("Foreman tiled to each size, µs a macroblock", ["Size", *PRESETS, "decoding"], rows, 1)
+
+
+def filters(data: Path) -> Table:
+    pictures, rows = load(data / FOREMAN, 24), []
+    built_in = [each.name for each in minicodec.list_filters() if each.built_in and each.name != "deblock"]
+    searches = [f"deblock:search={search}" for search in ("plss", "pds", "full")]
+    for loop in ["deblock", *searches, *(f"deblock+{name}" for name in built_in)]:
+        steps = list(minicodec.encode_steps(pictures, qp=QP, loop=loop))
+        decoded = minicodec.decode_steps(b"".join(bytes(unit) for step in steps for unit in step.units))
+        costs = [
+            f"{1000 * statistics.fmean(s.loop[-1].seconds for s in each):.1f}" for each in (steps, decoded)
+        ]
+        encode = partial(minicodec.encode, pictures, qp=QP)
+        plain, seconds = least_seconds(encode, partial(encode, loop=loop), turns=2)
+        rows.append([loop, *costs, f"{seconds / plain:.2f}×", f"{len(pictures) / seconds:.1f}"])
+    headers = ["Loop", "Last filter, encoder ms", "decoder ms", "Over a plain encode", "Encoded pictures/s"]
+    return Table(f"Filters on Foreman QCIF at QP {QP}", headers, rows, 1)
+
+
+def compression(data: Path) -> Table:
+    def point(clip: list[Picture], stream: bytes) -> list[tuple[float, float]]:
+        decoded = map(peers.as_picture, peers.ffmpeg_decode(peers.ffmpeg_packets(stream)))
+        by_picture = [map(minicodec.psnr, a.planes, b.planes) for a, b in zip(clip, decoded, strict=True)]
+        return [(len(stream), statistics.fmean(plane)) for plane in zip(*by_picture)]
+
+    rates = {}
+    for path in sorted((data / "clips").glob("*.y4m")):
+        clip = load(path)
+        anchor = list(zip(*(point(clip, peers.x264_encode(peers.as_frames(clip), qp)) for qp in QPS)))
+        rates[path.stem] = []
+        for preset in PRESETS:
+            ours = zip(*(point(clip, minicodec.encode(clip, qp=qp, preset=preset).stream) for qp in QPS))
+            rates[path.stem] += [bd_rate(*curves).value for curves in zip(anchor, ours)]
+    rates["Mean"] = [None if None in column else statistics.fmean(column) for column in zip(*rates.values())]
+    rows = [
+        [name, *("n/a" if rate is None else f"{rate:+.1f}" for rate in row)] for name, row in rates.items()
+    ]
+    headers = [heading for preset in PRESETS for heading in (f"{preset}: Y", "U", "V")]
+    return Table("BD-rate against x264, %", ["Clip", *headers], rows, 1)
+
+
+def rate(data: Path) -> Table:
+    targets, rows = (50, 100, 200, 500), []
+    for path in sorted((data / "clips").glob("*.y4m")):
+        clip, fps = load(path, 100), minicodec.open_video(path).format.fps
+        to_and_fro = list(itertools.islice(itertools.cycle(clip + clip[-2:0:-1]), 100))
+        found = (minicodec.encode(to_and_fro, bitrate=kbps, fps=fps).kbps for kbps in targets)
+        rows.append(
+            [path.stem, *(f"{100 * (kbps / target - 1):+.1f}" for kbps, target in zip(found, targets))]
+        )
+    return Table(
+        "--bitrate over 100 pictures, % missed", ["Clip", *(f"{t} kbit/s" for t in targets)], rows, 1
+    )
+
+
+def peak_megabytes(*arguments: object) -> float:
+    """Through a small process in between, since a child starts with its parent's peak."""
+    script = "import os, sys; print(os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)[2].ru_maxrss)"
+    command = [sys.executable, "-c", script, sys.executable, "-m", "minicodec", *map(str, arguments)]
+    *said, peak = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    if not said:
+        raise SystemExit(f"minicodec {' '.join(map(str, arguments))} failed.")
+    return int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def memory(data: Path) -> Table:
+    foreman, rows = load(data / FOREMAN, 100), []
+    large = tile(foreman[:3], 1920, 1080)
+    cases = [
+        ("QCIF", foreman, "medium"),
+        ("QCIF", foreman * 10, "medium"),
+        ("1080p", large, "medium"),
+        ("1080p", large, "slow"),
+    ]
+    with tempfile.TemporaryDirectory() as name:
+        for size, clip, preset in cases:
+            source, stream = Path(name, f"{clip[0].width}x{clip[0].height}.yuv"), Path(name, "out.264")
+            source.write_bytes(b"".join(picture.tobytes() for picture in clip))
+            encoder = peak_megabytes("encode", source, "-o", stream, "--preset", preset)
+            decoder = peak_megabytes("decode", stream, "-o", Path(name, "out.y4m"))
+            rows.append([size, preset, str(len(clip)), f"{encoder:.0f}", f"{decoder:.0f}"])
+    return Table(
+        "Peak memory of the commands, MB", ["Size", "Preset", "Pictures", "encode", "decode"], rows, 2
+    )
+
+
+def startup(data: Path) -> Table:
+    def seconds(*arguments: str) -> float:
+        started = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
+        return time.perf_counter() - started
+
+    commands = {
+        "minicodec --help": ("-m", "minicodec", "--help"),
+        'python -c "import numpy"': ("-c", "import numpy"),
+    }
+    rows = [[name, f"{min(seconds(*command) for _ in range(5)):.2f}"] for name, command in commands.items()]
+    return Table("Start-up, seconds by the clock", ["Command", "Seconds"], rows, 1)
+
+
+SECTIONS = {
+    each.__name__: each for each in (encoding, decoding, growth, filters, compression, rate, memory, startup)
+}
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or not Path(sys.argv[1], FOREMAN).exists() or set(sys.argv[2:]) - set(SECTIONS):
+        sys.exit(f"{__doc__}\nThe folder must hold {FOREMAN}. The sections are {', '.join(SECTIONS)}.")
+    with threadpool_limits(1):
+        for section in sys.argv[2:] or SECTIONS:
+            print(markdown([SECTIONS[section](Path(sys.argv[1]))]), flush=True)

@@ -1,0 +1,91 @@
+"""The README's and the manual's examples run, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import minicodec
+from minicodec import cli as command_line
+from minicodec.video import VideoWriter
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "tutorials" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(f"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
+
+
+def commands(page):
+    lines = (line for block in blocks(page, "sh") for line in block.splitlines())
+    return [
+        shlex.split(line, comments=True)[1:] for line in lines if re.match(r"(\.venv/bin/)?minicodec ", line)
+    ]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    clip = minicodec.sample_clip(4, "64x48")
+    with VideoWriter("clip.y4m") as writer:
+        for picture in clip:
+            writer.write(picture, clip.format)
+    minicodec.encode("clip.y4m", "clip.264")
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples_run(page, folder):
+    namespace = {"__name__": "example"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), namespace)
+    assert set(namespace) - {"__name__", "__builtins__"}
+
+
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/command-line.md", "docs/writing-a-filter.md", "docs/inspector.md"]
+)
+def test_command_examples_run(name, folder):
+    for file in "my_filters.py", "mine.py":
+        (folder / file).write_text("".join(blocks(ROOT / name, "python")[:1]), encoding="utf-8")
+    (folder / "minicodec-demo").mkdir()
+    (folder / "minicodec-demo" / "sample.y4m").write_bytes((folder / "clip.y4m").read_bytes())
+    assert commands(ROOT / name)
+    for arguments in commands(ROOT / name):
+        assert not command_line.app(
+            arguments + ["--jobs", "1"] * ("compare" in arguments), standalone_mode=False
+        ), arguments
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        headings = re.findall("^#+ (.*)", text(target), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], (
+            path,
+            anchor,
+        )
+
+
+def test_the_map_of_clauses_names_real_modules():
+    table = text(ROOT / "docs" / "architecture.md").partition("## From the standard")[2]
+    paths = re.findall(r"`(\S+\.py)`", table)
+    assert paths and all((ROOT / path).exists() or (ROOT / "minicodec" / path).exists() for path in paths)
+
+
+def test_the_manual_names_every_public_name_command_and_filter():
+    api, usage = (text(ROOT / "docs" / name) for name in ("python-api.md", "command-line.md"))
+    assert [name for name in minicodec.__all__ if f"`{name}" not in api] == []
+    assert [name for name in command_line.COMMANDS if f"| `{name}" not in usage] == []
+    ranked = text(ROOT / "docs" / "leaderboard.md")
+    assert [each.name for each in minicodec.list_filters() if each.built_in and each.name not in ranked] == []
