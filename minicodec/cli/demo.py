@@ -7,18 +7,15 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from ..errors import MinicodecError
 from . import studies as s
 
 CROP = 24  # samples each way: three crops fit in 80 columns
+Folder = Annotated[str, Option("--output", "-o", metavar="DIR", help="Where its files go.")]
 
 
-def demo(
-    output: Annotated[
-        str, Option("--output", "-o", metavar="DIR", help="Where its files go.")
-    ] = "minicodec-demo",
-) -> None:
+def demo(output: Folder = "minicodec-demo") -> None:
     """Code a sample clip, and see whether a filter does better in the loop or after it."""
-    from ..errors import MinicodecError
     from ..lab import demo as lab
 
     print(f"Coding a sample clip at four QPs, with {lab.FILTER} in the loop and after it.", file=sys.stderr)

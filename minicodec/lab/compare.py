@@ -23,10 +23,16 @@ ALL_EDGES = f"{STANDARD_LOOP}:edges=all"
 
 # A row's figures. Each delta is a BD-rate or a BD-PSNR, by one measure of quality.
 DELTAS = {
-    **{f"bd_rate_{name.removeprefix('psnr_')}": ("rate", name) for name in ("psnr_y", "psnr_u", "psnr_v")},
+    "bd_rate_y": ("rate", "psnr_y"),
     "bd_rate_y_vs_deblock": ("rate", "psnr_y"),
-    **{f"bd_{name}": ("psnr", name) for name in ("psnr_y", "psnr_u", "psnr_v")},
-    **{f"bd_rate_{name}": ("rate", name) for name in ("ssim", "psnr_b", "wbd")},
+    "bd_rate_u": ("rate", "psnr_u"),
+    "bd_rate_v": ("rate", "psnr_v"),
+    "bd_psnr_y": ("psnr", "psnr_y"),
+    "bd_psnr_u": ("psnr", "psnr_u"),
+    "bd_psnr_v": ("psnr", "psnr_v"),
+    "bd_rate_ssim": ("rate", "ssim"),
+    "bd_rate_psnr_b": ("rate", "psnr_b"),
+    "bd_rate_wbd": ("rate", "wbd"),
 }
 MEANS = "side_share", "filter_ms"
 
@@ -65,11 +71,12 @@ def compare(
     """
     settings, sources = settings_for(qp, options), clip_list(clips)
     check_folder(output, study_names(Comparison.kind), sources)
-    standard = Config(Recipe.of(STANDARD_LOOP), NOTHING)
+    deblocker = Config(Recipe.of(STANDARD_LOOP), NOTHING)
     origin = Config(*map(Recipe.of, _pair(anchor, "anchor")))
-    asked = _configs(filter, config, standard.loop)
-    needed = {row.digest: row for row in (origin, standard)}
-    every = [row for key, row in needed.items() if all(key != each.digest for each in asked)] + asked
+    asked = _configs(filter, config, deblocker.loop)
+    # Every row is measured against these two, so they are coded even if they were not asked for.
+    yardsticks = {row.digest: row for row in (origin, deblocker)}
+    every = [row for key, row in yardsticks.items() if all(key != each.digest for each in asked)] + asked
 
     with Runner(jobs, cache, cluster, progress) as runner:
         opened = runner.open_clips(sources, size=size, fps=fps, frames=frames)
@@ -84,7 +91,7 @@ def compare(
         for row, curve in curves.items():
             (results if row in asked else references).append(
                 {"clip": clip.name, "loop": row.loop.label, "post": row.post.label}
-                | _figures(points[row.digest], points[origin.digest], points[standard.digest], runner.cache)
+                | _figures(points[row.digest], points[origin.digest], points[deblocker.digest], runner.cache)
                 | {"is_anchor": row.digest == origin.digest, "points": points[row.digest]}
                 | _error(curve)
             )
@@ -140,7 +147,9 @@ def _configs(filter: Spec, config: Sequence[tuple[Spec, Spec]], deblock: Recipe)
             yield recipe.named(f"{recipe.label}#{turn}") if turn > 1 else recipe
 
     deblocker_rows = [(deblock, NOTHING), (NOTHING, deblock), (NOTHING, Recipe.of(ALL_EDGES))]
-    rows = deblocker_rows[:1] if specs else [] if pairs else deblocker_rows
+    if not specs and not pairs:
+        return [Config(*row) for row in deblocker_rows]
+    rows = [(deblock, NOTHING)] if specs else []
     for each in itertools.chain(*map(sweep, specs)):
         rows += deblocker_rows if each.digest == deblock.digest else [(each, NOTHING), (NOTHING, each)]
         rows += [(deblock + each, NOTHING), (deblock, each)]

@@ -1,4 +1,4 @@
-"""What `compare` and `effect` share: QPs and the encoder's options going in, and deltas coming out."""
+"""What `compare` and `effect` share: options going in; settings, deltas and stills coming out."""
 
 import dataclasses
 import re
@@ -62,7 +62,8 @@ def stills_of(rows: Mapping[Any, Outcome], settings: Settings) -> dict[str, Any]
     if not found:
         return {}
     shown = [
-        {"loop": a.label, "post": b.label, "png": each["still"]["shown"]} for (a, b), each in found.items()
+        {"loop": loop.label, "post": post.label, "png": outcome["still"]["shown"]}
+        for (loop, post), outcome in found.items()
     ]
     psnrs = [each["psnr_y"] for each in found.values()]
     place = next(iter(found.values()))["still"]

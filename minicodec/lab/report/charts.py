@@ -33,6 +33,10 @@ class Lines:
     series: dict[str, tuple[Sequence[float], Sequence[float]]]  # x and y, by name
     is_rate: bool = False  # then x is logarithmic, and each point is marked
 
+    @classmethod
+    def by_picture(cls, y_label: str, series: dict[str, list[float]]) -> "Lines":
+        return cls("Picture", y_label, {name: (range(len(y)), y) for name, y in series.items()})
+
 
 @dataclass
 class Bars:
@@ -107,7 +111,7 @@ def _draw_bars(axes: Any, panel: Bars) -> None:
     bars = axes.barh(range(len(values)), values, 0.62, color=colours, tick_label=list(panel.values))
     axes.bar_label(bars, [f"{value:+z.2f}%".replace("-", "−") for value in values], padding=4)
     axes.axvline(0, color=COLOURS[0], linewidth=0.8)
-    room = 0.12 * (max(0, *values) - min(0, *values)) or 1  # for the figures beside the bars
+    room = 0.18 * (max(0, *values) - min(0, *values)) or 1  # for the figures beside the bars
     axes.set(xlabel=panel.label, xlim=(min(0, *values) - room, max(0, *values) + room))
     axes.invert_yaxis()
     axes.spines["left"].set_visible(False)

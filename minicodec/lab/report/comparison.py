@@ -131,11 +131,10 @@ def _height(rates: list[float], psnrs: list[float], at: list[float]) -> Array:
 def _by_picture(name: str, rows: list[Row]) -> Chart:
     psnrs = {_name(row): row["points"][-1]["pictures"]["psnr_y"] for row in rows}
     first = psnrs[_name(rows[0])]
-    numbers = range(len(first))
     gains = {label: np.subtract(each, first).tolist() for label, each in psnrs.items()}
     panels: list[Lines | Bars] = [
-        Lines("Picture", "Luma PSNR (dB)", {label: (numbers, each) for label, each in psnrs.items()}),
-        Lines("Picture", "Gain at equal QP (dB)", {label: (numbers, each) for label, each in gains.items()}),
+        Lines.by_picture("Luma PSNR (dB)", psnrs),
+        Lines.by_picture("Gain at equal QP (dB)", gains),
     ]
     caption = f"At QP {rows[0]['points'][-1]['qp']}. The rows spend different numbers of bits there."
     return Chart(name, "Quality by picture", caption, panels, rows[0]["clip"])

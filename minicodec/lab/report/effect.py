@@ -1,7 +1,7 @@
 """What is shown of a filter's effect: its sentences, tables, charts and sheets."""
 
 import statistics
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .charts import Bars, Chart, Lines
 from .tables import MISSING, Column, Row, Table, config_name, tabulate
@@ -122,44 +122,37 @@ def tables(study: "Effect") -> list[Table]:
         [point | _drift(point) for point in points],
     )
     is_predicted = "P" in points[0]["pictures"]["type"]
-    return [parts, *[spending, control] * is_predicted, distance, drift]
+    return [parts, spending, control, distance, drift] if is_predicted else [parts, distance, drift]
 
 
 def charts(study: "Effect") -> list[Chart]:
     points, (clip,) = study.points, study.settings["clips"]
-    numbers = range(clip["frames"])
 
-    def mean(key: str) -> tuple[range, list[float]]:
-        return numbers, [statistics.fmean(each) for each in zip(*(p["pictures"][key] for p in points))]
+    def mean(key: str) -> list[float]:
+        return [statistics.fmean(each) for each in zip(*(p["pictures"][key] for p in points))]
 
+    gains = {"all three": mean("gain")} | {name: mean(name) for name in GAINS}
     caption = "Means over the QPs. Better references show partly as a higher PSNR and partly as fewer bits."
     by_picture = Chart("pictures", "The parts, picture by picture", caption, clip=clip["name"])
     by_picture.panels += [
-        Lines("Picture", "Gain in luma PSNR (dB)", {"all three": mean("gain")} | {n: mean(n) for n in GAINS}),
-        Lines("Picture", "Change in macroblock bits (%)", {"bits": mean("bits_change")}),
+        Lines.by_picture("Gain in luma PSNR (dB)", gains),
+        Lines.by_picture("Change in macroblock bits (%)", {"bits": mean("bits_change")}),
     ]
 
     coarsest = points[-1]["pictures"]
     decoders = {"with the filter": coarsest["psnr_y"], "skipping it": coarsest["drift_psnr_y"]}
+    losses = {f"QP {point['qp']}": _losses(point) for point in points}
     caption = "A decoder that skips the filter predicts from other references than the encoder did."
     drift = Chart("drift", "Drift", caption, clip=clip["name"])
     drift.panels += [
-        Lines("Picture", f"Luma PSNR at QP {points[-1]['qp']} (dB)", _over(numbers, decoders)),
-        Lines(
-            "Picture",
-            "Change by skipping (dB)",
-            _over(numbers, {f"QP {p['qp']}": _losses(p) for p in points}),
-        ),
+        Lines.by_picture(f"Luma PSNR at QP {points[-1]['qp']} (dB)", decoders),
+        Lines.by_picture("Change by skipping (dB)", losses),
     ]
 
     parts = {part: value for part, value in study.parts.items() if value is not None}
     caption = "The first four add up to the total. The first three count only the macroblocks' bits."
     bars = Chart("parts", "Where the gain comes from", caption, [Bars("Luma BD-rate (%)", parts)])
-    return [*[bars] * bool(parts), by_picture, drift]
-
-
-def _over(numbers: range, series: dict[str, list[float]]) -> dict[str, Any]:
-    return {name: (numbers, values) for name, values in series.items()}
+    return [bars, by_picture, drift] if parts else [by_picture, drift]
 
 
 def sheets(study: "Effect") -> dict[str, list[Row]]:

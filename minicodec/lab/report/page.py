@@ -19,25 +19,26 @@ def page(study: "Study", tables: list[Table], charts: list[tuple[Chart, str]]) -
     """Each chart comes with its SVG."""
     settings = study.settings
     names = [clip["name"] for clip in settings["clips"]]
-    is_effect = study.kind == "effect"
+    title = (
+        f"What {settings['filter']} does in the loop" if "filter" in settings else "In the loop or after it?"
+    )
     errors = dict.fromkeys(row["traceback"] + row["error"] for row in getattr(study, "failures", []))
     clips = [{"name": name, "stills": _stills(study.stills.get(name))} for name in names]
+
+    def figures(clip: str | None) -> str:
+        return "".join(_figure(chart, svg) for chart, svg in charts if chart.clip == clip)
+
     return Template(_part("html")).substitute(
         style=_part("css"),
         script=_part("js"),
         kind=study.kind,
-        title=escape(
-            f"What {settings['filter']} does in the loop" if is_effect else "In the loop or after it?"
-        ),
+        title=escape(title),
         subtitle=escape(f"{', '.join(names)} · QP {', '.join(map(str, settings['qp']))}"),
         summary=html([], study.summary()),
         errors="".join(f'<pre class="error">{escape(error)}</pre>' for error in errors),
-        overview="".join(_figure(*each) for each in charts if each[0].clip is None),
+        overview=figures(None),
         tables=html(tables),
-        clips="".join(
-            f'<div class="clip">{"".join(_figure(*each) for each in charts if each[0].clip == name)}</div>'
-            for name in names
-        ),
+        clips="".join(f'<div class="clip">{figures(name)}</div>' for name in names),
         settings=html(_settings(settings)),
         data=json.dumps(clips).replace("<", "\\u003c"),  # so that no name can end the script
     )
@@ -67,17 +68,9 @@ def _settings(settings: dict[str, Any]) -> list[Table]:
         [clip["name"], f"{clip['width']}×{clip['height']}", str(clip["frames"]), f"{clip['fps']:.4g}"]
         for clip in settings["clips"]
     ]
-    options = {name: value for name, value in settings["encoder"].items() if value is not None}
-    version = (
-        f"minicodec {settings['minicodec']}, with {settings['interpolation']} interpolation for BD-rates."
-    )
+    options = {name: str(value).lower() for name, value in settings["encoder"].items() if value is not None}
+    made_by = "minicodec {minicodec}, with {interpolation} interpolation for BD-rates.".format_map(settings)
     return [
         Table("Clips", ["Name", "Size", "Pictures", "Pictures/s"], clips, 1),
-        Table(
-            "Encoder",
-            list(options),
-            [[str(each).lower() for each in options.values()]],
-            len(options),
-            [version],
-        ),
+        Table("Encoder", list(options), [list(options.values())], len(options), [made_by]),
     ]
