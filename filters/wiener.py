@@ -16,7 +16,7 @@ from minicodec import Context, Picture
 
 from ._least_squares import conjugate_gradients, normal_equations
 from ._samples import DIAMOND, check_choice, neighbours, opposite_neighbours, square
-from ._thrifty import MAX_WEIGHT, Group, Thrifty, filtered, read_weights, write_weights
+from ._thrifty import BITS, MAX_WEIGHT, Group, Thrifty, filtered, read_weights, write_weights
 
 
 class Paper:
@@ -67,6 +67,19 @@ class Symmetric(Thrifty):
         """How far each pair lies from the sample, so that no weights change a flat area."""
         sums = [a + b - 2 * plane for a, b in opposite_neighbours(plane, DIAMOND[:pairs])]
         return np.reshape([*sums, np.full_like(plane, self.CONSTANT)], (pairs + 1, -1))
+
+    def apply(self, picture: Picture, message: Any, context: Context, state: Any) -> tuple[Picture, Any]:
+        picture, settings = super().apply(picture, message, context, state)
+        if settings[0].is_on:
+            context.report("kernel", self.kernel(settings[0].weights).tolist())
+        return picture, settings
+
+    def kernel(self, weights: NDArray) -> NDArray:
+        """Luma's weights as the 7×7 kernel that they amount to, in 128ths."""
+        kernel, (down, right) = np.zeros((7, 7), int), np.transpose(DIAMOND)
+        kernel[3 + down, 3 + right] = kernel[3 - down, 3 - right] = weights[:-1]
+        kernel[3, 3] = 2**BITS - kernel.sum()
+        return kernel
 
 
 MODES: dict[str, Any] = {"thrifty": Symmetric(), "paper": Paper()}

@@ -57,7 +57,7 @@ def test_command_examples_run(name, folder):
     for file in "my_filters.py", "mine.py":
         (folder / file).write_text("".join(blocks(ROOT / name, "python")[:1]), encoding="utf-8")
     (folder / "minicodec-demo").mkdir()
-    (folder / "minicodec-demo" / "sample.y4m").write_bytes((folder / "clip.y4m").read_bytes())
+    (folder / "minicodec-demo" / "demo.y4m").write_bytes((folder / "clip.y4m").read_bytes())
     assert commands(ROOT / name)
     for arguments in commands(ROOT / name):
         assert not command_line.app(

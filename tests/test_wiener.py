@@ -150,3 +150,12 @@ def test_dear_bits_keep_weights_at_their_base_and_free_bits_do_not():
 def test_code_lengths_are_those_of_signed_exp_golomb():
     values = np.arange(-300, 301)
     assert signed_code_bits(values).tolist() == [len(Bits(se=value)) for value in values.tolist()]
+
+
+def test_the_reported_kernel_is_the_filter():
+    plane = np.random.default_rng(0).integers(100, 156, (16, 16), np.int32)
+    picture, weights = Picture(plane, plane[:8, :8], plane[:8, :8]), np.r_[np.arange(-5, 7), 0]
+    context = Context(picture)
+    output, _ = wiener.Wiener().apply(picture, [weights, "keep", "keep"], context, None)
+    kernel = np.array(context._take_reports()["kernel"])
+    assert np.array_equal(output.y, (scipy.ndimage.correlate(plane, kernel, mode="nearest") + 64) >> 7)
