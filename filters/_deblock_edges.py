@@ -38,7 +38,7 @@ class BlockEdges(NamedTuple):
 
 def block_edges(context: Context, offsets: Pair | None, every_edge: bool = False) -> BlockEdges:
     """With `offsets` None, the slice headers say what they are, and where the filter is off."""
-    qp = np.array([context.qp, context.qp])
+    qp = np.array([context.qp, context.qp])  # for left edges and top edges
     try:
         coded, strengths = context.coded, context.strengths.copy()
         qp[:, context.mb_types == MbType.I_PCM] = 0
@@ -65,6 +65,7 @@ def block_edges(context: Context, offsets: Pair | None, every_edge: bool = False
     def for_luma_and_chroma(qp: NDArray) -> NDArray:
         return np.array([qp, context.chroma_qp(qp + chroma_offset)])
 
+    # An edge between macroblocks takes the mean of their QPs.
     inside = for_luma_and_chroma(qp)
     between = (inside + for_luma_and_chroma(_neighbours(qp[0])) + 1) >> 1
     mean_qp = _by_block(inside)

@@ -70,25 +70,22 @@ def _filter_lines(samples: NDArray, lines: _Lines, edges: BlockEdges, offsets: N
     strengths = np.tile(edges.strengths.astype(np.int8).ravel(), 2).take(lines.edge)
 
     def prepare(chosen: NDArray) -> tuple[list[int], NDArray, NDArray, NDArray]:
-        """Where each pass starts among the chosen lines; their q0 and stride; their thresholds."""
+        """Where each pass starts among the chosen lines; their q0 and stride; their `limits`.
+
+        Those are β, α and β for the three steps at the edge; the β under which a side is smooth; tC0; tC.
+        """
         edge = lines.edge[chosen]
         a, b = edges.index_a.take(edge), edges.index_b.take(edge)
-        beta, tc0 = (
-            betas.take(b, axis=0),
-            tc0s.take(52 * (strengths[chosen] - np.intp(1)) + a, axis=0, mode="wrap"),
-        )
+        beta = betas.take(b, axis=0)
+        tc0 = tc0s.take(52 * (strengths[chosen] - np.intp(1)) + a, axis=0, mode="wrap")  # Bs 4 uses none
         is_chroma = (edge >= edges.strengths.size).reshape(-1, *[1] * (samples.ndim - 1))
         # Chroma never counts as smooth, and may move one further.
         limits = np.array([beta, alphas.take(a, axis=0), beta, beta * ~is_chroma, tc0, tc0 + is_chroma])
-        return (
-            np.searchsorted(lines.turn[chosen], bounds).tolist(),
-            lines.q0[chosen],
-            lines.stride[chosen],
-            limits,
-        )
+        starts = np.searchsorted(lines.turn[chosen], bounds).tolist()
+        return starts, lines.q0[chosen], lines.stride[chosen], limits
 
     strong = _strong_filter, *prepare(np.flatnonzero(strengths == 4))
-    normal = _normal_filter, *prepare(np.flatnonzero((strengths & 3) != 0))
+    normal = _normal_filter, *prepare(np.flatnonzero((strengths & 3) != 0))  # Bs 1 to 3
     for turn in range(len(bounds) - 1):
         for filter_pass, starts, q0, stride, limits in (strong, normal):
             start, end = starts[turn], starts[turn + 1]
@@ -97,7 +94,7 @@ def _filter_lines(samples: NDArray, lines: _Lines, edges: BlockEdges, offsets: N
 
 
 def _is_blocking(line: NDArray, limits: NDArray) -> NDArray:
-    """Whether the steps p1 to p0, p0 to q0 and q0 to q1 are under β, α and β (8-468)."""
+    """Whether the steps p1 to p0, p0 to q0 and q0 to q1 are under β, α and β (8.7.2.2)."""
     small = abs(line[2:5] - line[3:6]) < limits[:3]
     return small[0] & small[1] & small[2]
 
@@ -139,4 +136,4 @@ def _strong_filter(samples: NDArray, positions: NDArray, limits: NDArray) -> Non
     samples[positions.take(_BOTH_SIDES[:3], axis=0)] = near[:3] + is_flat * (np.array(wide) - near[:3])
 
 
-_BOTH_SIDES = np.array([[3, 4], [2, 5], [1, 6], [0, 7]])
+_BOTH_SIDES = np.array([[3, 4], [2, 5], [1, 6], [0, 7]])  # of a line: p0 and q0, p1 and q1, and so on

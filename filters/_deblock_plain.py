@@ -40,20 +40,20 @@ def filter_line(
     """Eight samples across an edge, filtered (8.7.2.3, 8.7.2.4)."""
     p, q = samples[3::-1], samples[4:]
     if strength == 0 or abs(p[0] - q[0]) >= alpha or abs(p[1] - p[0]) >= beta or abs(q[1] - q[0]) >= beta:
-        return samples
+        return samples  # so large a step belongs to the scene
     new_p, new_q = list(p), list(q)
     limit = tc0 if is_luma else tc0 + 1
     for near, far, new in ((p, q, new_p), (q, p, new_q)):
         is_smooth = is_luma and abs(near[2] - near[0]) < beta
-        if strength < 4:
+        if strength < 4:  # the normal filter: p1 or q1 here, and p0 and q0 below
             if is_smooth:
                 new[1] += clip((near[2] + ((p[0] + q[0] + 1) >> 1) - 2 * near[1]) >> 1, -tc0, tc0)
                 limit += 1
-        elif is_smooth and abs(p[0] - q[0]) < (alpha >> 2) + 2:
+        elif is_smooth and abs(p[0] - q[0]) < (alpha >> 2) + 2:  # the strong filter, over three samples
             new[0] = (near[2] + 2 * near[1] + 2 * near[0] + 2 * far[0] + far[1] + 4) >> 3
             new[1] = (near[2] + near[1] + near[0] + far[0] + 2) >> 2
             new[2] = (2 * near[3] + 3 * near[2] + near[1] + near[0] + far[0] + 4) >> 3
-        else:
+        else:  # and over one
             new[0] = (2 * near[1] + near[0] + far[1] + 2) >> 2
     if strength < 4:
         step = clip((4 * (q[0] - p[0]) + (p[1] - q[1]) + 4) >> 3, -limit, limit)
@@ -67,7 +67,7 @@ def _lines(row: int, column: int, size: int) -> Iterator[tuple[bool, int, int]]:
         for across, along in np.ndindex(size // 4, size):
             dx, dy = (along, 4 * across) if is_top_edge else (4 * across, along)
             x, y = size * column + dx, size * row + dy
-            if y if is_top_edge else x:
+            if (y if is_top_edge else x) > 0:  # the picture's border is no edge
                 yield is_top_edge, x, y
 
 

@@ -70,6 +70,7 @@ class Setting(NamedTuple):
 
 
 def best_change(samples: NDArray, targets: NDArray, inputs: NDArray, now: Setting, price: float) -> Change:
+    """The cheapest for one group, where a bit costs `price`."""
     a, b = normal_equations(inputs, targets - samples)
     weights = cheapest_weights(a / 4**BITS, b / 2**BITS, now.weights, price, MAX_WEIGHT)
 
@@ -122,9 +123,8 @@ class Thrifty(ABC):
     ) -> tuple[Picture, list[Setting]]:
         settings = list(map(Setting.after, state or self.start(), message))
         planes = [plane.copy() for plane in picture.planes]
-        for name, setting, (plane, places, inputs) in zip(
-            self.sizes, settings, self.groups(picture, context)
-        ):
+        groups = self.groups(picture, context)
+        for name, setting, (plane, places, inputs) in zip(self.sizes, settings, groups):
             context.report(f"weights_{name}", setting.weights.tolist() if setting.is_on else "off")
             planes[plane].put(places, setting.apply(planes[plane].take(places), inputs))
         return Picture(*planes), settings

@@ -52,7 +52,8 @@ def classify(luma: NDArray, step: int) -> tuple[NDArray, NDArray]:
 
 
 def clipped_inputs(plane: NDArray, pairs: list[tuple[int, int]], step: int) -> NDArray:
-    limit = max(CLIP * step >> 8, 1)
+    """(pairs, samples): how far each pair of neighbours lies from the sample, each of the two clipped."""
+    limit = max(CLIP * step >> 8, 1)  # both are in 16ths
     sums = [
         (a - plane).clip(-limit, limit) + (b - plane).clip(-limit, limit)
         for a, b in opposite_neighbours(plane, pairs)

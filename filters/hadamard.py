@@ -18,7 +18,7 @@ from ._samples import neighbours, split_blocks, square
 
 HADAMARD = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, -1, 1], [1, -1, 1, -1]])  # twice equation 2
 MASK = 2 ** np.add.outer(range(4), range(4))  # equation 4
-WIDEST = 3
+WIDEST = 3  # the largest shift, in samples
 
 
 def sobel(plane: NDArray) -> NDArray:

@@ -16,7 +16,7 @@ from ._samples import STEPS, check_range
 CORE = np.array([[1, 1, 1, 1], [2, 1, -1, -2], [1, -1, -1, 1], [1, -2, 2, -1]])  # H.264's own transform
 FORWARD = np.kron(CORE, CORE).astype(np.float32)  # float32 is exact here: no sum reaches 2²⁴
 ENERGIES = np.square(FORWARD).sum(axis=1)  # 16, 40 or 100
-SCALE = 400
+SCALE = 400  # the least multiple of them all
 INVERSE = FORWARD.T * (SCALE // ENERGIES)  # in whole numbers, so it gives SCALE times the samples
 TRUST = np.array([0, *(48 // kept for kept in range(1, 17))], np.int32)  # simpler blocks count for more
 STRIP = 1 << 13  # blocks transformed together, so that they stay in the cache

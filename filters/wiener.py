@@ -27,9 +27,8 @@ class Paper:
 
     def design(self, picture: Picture, original: Picture, context: Context, state: None) -> NDArray:
         inputs = np.array([plane[context.visible] for plane in neighbours(picture.y, self.WINDOW)])
-        exact, steps = conjugate_gradients(
-            *normal_equations(inputs, (original.y - picture.y)[context.visible])
-        )
+        error = (original.y - picture.y)[context.visible]
+        exact, steps = conjugate_gradients(*normal_equations(inputs, error))
         context.report("iterations", steps)
         exact *= 2**self.BITS
         # An error in the weights' sum would shift the brightness, so the sum is rounded as a whole.

@@ -9,6 +9,9 @@ A macroblock has 24 blocks of 4×4 samples, numbered by rows:
      8  9 10 11      18 19      22 23
     12 13 14 15
          Y             U          V
+
+Shapes are written alike throughout the source: N counts a picture's macroblocks, and M some of them.
+A macroblock's *address* is its place among the N, and a *quadrant* is an 8×8 quarter of its luma.
 """
 
 from dataclasses import dataclass, fields
@@ -20,10 +23,12 @@ from numpy.typing import NDArray
 Integers = NDArray[np.int32]
 
 NO_REFERENCE = -1
-DC_MODE = 2
+DC_MODE = 2  # of Intra 4×4
 
 
 class MbType(IntEnum):
+    """Our own numbers, not the stream's mb_type. Intra types come first, so `<=` picks them out."""
+
     I_4x4 = 0
     I_16x16 = 1
     I_PCM = 2

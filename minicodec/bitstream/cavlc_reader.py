@@ -26,10 +26,12 @@ def _look_up(words: Iterable[tuple[Any, str]], width: int, invalid: Any = INVALI
     return table
 
 
+# The longest words have 16, 9 and 11 bits. The reader's window has 16, so it is shifted by 0, 7 and 5.
 _TOKENS = [_look_up(column.items(), 16, (INVALID, 0)) for column in COEFF_TOKEN]
 _ZEROS = [_look_up(enumerate(row), 9) for row in TOTAL_ZEROS]
 _ZEROS_CHROMA_DC = [_look_up(enumerate(row), 9) for row in TOTAL_ZEROS_CHROMA_DC]
 _RUNS = [_look_up(enumerate(row), 11) for row in RUN_BEFORE]
+# By the number of trailing ones and their sign bits: those levels.
 _SIGNS = [[[1 - 2 * (bits >> i & 1) for i in reversed(range(n))] for bits in range(1 << n)] for n in range(4)]
 
 
@@ -77,7 +79,7 @@ def read_residual(
             position += length
             if total + zeros > size:
                 raise DamagedStream("total_zeros is too large")
-        index = total + zeros - 1
+        index = total + zeros - 1  # of the last level; each run of zeros leads back to the one before
         places.append(base + order[index])
         for _ in range(total - 1):
             if zeros:
@@ -100,9 +102,9 @@ def _read_levels(reader: BitReader, position: int, total: int, ones: int, values
     suffix_length = 1 if total > 10 and ones < 3 else 0
     bonus = 2 if ones < 3 else 0  # then the first level cannot be ±1, and its code leaves those out
     for _ in range(total - ones):
-        prefix = 16 - window[position].bit_length()
+        prefix = 16 - window[position].bit_length()  # the zeros before a one
         size, code = suffix_length, prefix << suffix_length
-        if prefix == 14 and not suffix_length:
+        if prefix == 14 and not suffix_length:  # the two escapes, for large levels
             size = 4
         elif prefix >= 15:
             if prefix == 16:  # only High profiles allow it; they go on with a bit more of suffix each time
@@ -118,7 +120,7 @@ def _read_levels(reader: BitReader, position: int, total: int, ones: int, values
             note("level_suffix", start, start + size, suffix)
         position = start + size
         code += suffix + bonus
-        magnitude = (code >> 1) + 1
+        magnitude = (code >> 1) + 1  # levelCode 0, 1, 2, 3... is +1, −1, +2, −2...
         values.append(-magnitude if code & 1 else magnitude)
         bonus, suffix_length = 0, suffix_length or 1
         if magnitude > 3 << suffix_length - 1 and suffix_length < 6:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..picture import Array
+from ..tools.layout import nonzero_masks
 from .tables import COEFF_TOKEN, RUN_BEFORE, TOTAL_ZEROS, TOTAL_ZEROS_CHROMA_DC
 
 LENGTH = 63  # code & LENGTH is the number of bits
@@ -18,6 +19,12 @@ MAX_LEVEL = 2063  # the largest that a level_prefix of 15, Baseline's limit, can
 
 def make_codes(values: Array | int, lengths: Array | int) -> Array:
     return np.asarray(values, np.int64) << 6 | lengths
+
+
+def _joined(first: Array, second: Array) -> Array:
+    """One code for two words, one after the other."""
+    bits = (first >> 6) << (second & LENGTH) | second >> 6
+    return make_codes(bits, (first & LENGTH) + (second & LENGTH))
 
 
 def _table(shape: tuple[int, ...], words: dict[tuple[int, ...], str]) -> Array:
@@ -32,7 +39,7 @@ def _indexed(rows: list[list[str]]) -> dict[tuple[int, ...], str]:
 
 
 _TOKENS = np.array([_table((17, 4), dict(column.items())) for column in COEFF_TOKEN])
-_RUNS = _table((17, 16), _indexed(RUN_BEFORE + RUN_BEFORE[-1:] * 9))
+_RUNS = _table((17, 16), _indexed(RUN_BEFORE + RUN_BEFORE[-1:] * 9))  # by zerosLeft and run_before
 _ZEROS = np.zeros((17, 17, 16), np.int64)  # by the list's size, TotalCoeff and total_zeros
 _ZEROS[16] = _table((17, 16), _indexed(TOTAL_ZEROS))
 _ZEROS[15] = _table((17, 16), _indexed(TOTAL_ZEROS[:14]))
@@ -40,8 +47,10 @@ _ZEROS[4] = _table((17, 16), _indexed(TOTAL_ZEROS_CHROMA_DC))
 
 
 class _Patterns(NamedTuple):
-    total: Array
-    zeros: Array
+    """Each is indexed by a list's pattern: a bit for each level that is not zero."""
+
+    total: Array  # TotalCoeff
+    zeros: Array  # total_zeros
     runs: Array  # all run_before words as one code
     backwards: Array  # (65536, 16) where the levels lie, last first; then where the zeros do
 
@@ -54,9 +63,10 @@ def _patterns() -> _Patterns:
         old, new = slice(0, 1 << last), slice(1 << last, 2 << last)
         total[new], end[new] = total[old] + 1, last + 1
         run = _RUNS[last - total[old], last - end[old]] * (total[old] > 0)
-        runs[new] = (run >> 6 << (runs[old] & LENGTH) + 6) + runs[old] + (run & LENGTH)
+        runs[new] = _joined(run, runs[old])
     is_zero = np.unpackbits(np.arange(1 << 16, dtype=">u2").view(np.uint8)).reshape(-1, 16) ^ 1
-    return _Patterns(total, end - total, runs, (15 - is_zero.argsort(axis=1, kind="stable")).astype(np.uint8))
+    backwards = 15 - is_zero.argsort(axis=1, kind="stable")
+    return _Patterns(total, end - total, runs, backwards.astype(np.uint8))
 
 
 def _level_codes() -> Array:
@@ -86,12 +96,13 @@ def _level_states() -> tuple[Array, Array]:
     grown = np.maximum(suffix_length, 1)
     grown += (magnitude > 3 << grown - 1) & (grown < 6)
     following = np.where(is_trailing_one, np.where(state % 3 == 2, 6, state + 1), 6 + grown)
-    return (codes * (level != 0)).ravel(), (np.where(level, following, state) * _STATE + MAX_LEVEL).ravel()
+    codes, following = np.where(level, codes, 0), np.where(level, following, state)
+    return codes.ravel(), (following * _STATE + MAX_LEVEL).ravel()
 
 
 _STATE = 2 * MAX_LEVEL + 1  # states are kept as the index of their level 0
 _LEVEL_CODES, _NEXT_STATE = _level_states()
-_FIRST_STATE = np.where(np.arange(17) > 10, 3 * _STATE, 0) + MAX_LEVEL
+_FIRST_STATE = np.where(np.arange(17) > 10, 3 * _STATE, 0) + MAX_LEVEL  # by TotalCoeff
 
 
 def code_lists(levels: Array, sizes: Array | int, columns: Array | int) -> Array:
@@ -100,13 +111,13 @@ def code_lists(levels: Array, sizes: Array | int, columns: Array | int) -> Array
     `columns` picks each list's column of Table 9-5.
     """
     patterns = _patterns()
-    pattern = np.packbits(levels != 0, bitorder="little").view("<u2").astype(np.intp)
+    pattern = nonzero_masks(levels).astype(np.intp)
     total = patterns.total[pattern]
     longest = int(total.max(initial=0))
     starts = np.arange(0, levels.size, 16)
     backwards = levels.take(patterns.backwards.take(pattern, axis=0).T[:longest] + starts)
 
-    codes = np.empty((longest + 3, len(levels)), np.int64)
+    codes = np.empty((longest + 3, len(levels)), np.int64)  # coeff_token, levels, total_zeros, runs
     state = _FIRST_STATE[total]
     for turn, level in enumerate(backwards, start=1):
         state += level

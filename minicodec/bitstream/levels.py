@@ -64,6 +64,7 @@ def _carries(level: Level, macroblocks: int, fps: float, sizes: list[int]) -> bo
     refill, capacity = 1000 * level.kbps / fps, 1000.0 * level.buffer_kbits
     if 8 * sum(sizes) > refill * len(sizes):
         return False
+    # A picture may take the raw bytes of `allowance` macroblocks, over MinCR.
     fullness, allowance = capacity, max(macroblocks, level.macroblocks_per_second / 172)
     for size in sizes:
         if 8 * size > fullness or size > 384 * allowance / level.min_compression:

@@ -42,6 +42,7 @@ class NalUnit:
 
     @property
     def is_reference(self) -> bool:
+        """Whether nal_ref_idc is not 0."""
         return self.escaped[0] & 0x60 != 0
 
     def unescaped(self) -> bytes:

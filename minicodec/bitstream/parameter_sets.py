@@ -95,9 +95,8 @@ class Sps:
         aspect = ASPECT_RATIOS.get(self.aspect_ratio_idc)
         if self.sar_width and self.sar_height:
             aspect = Fraction(self.sar_width, self.sar_height)
-        return VideoFormat(
-            width, height, self.fps or VideoFormat.fps, aspect, bool(self.video_full_range_flag)
-        )
+        fps = self.fps or VideoFormat.fps
+        return VideoFormat(width, height, fps, aspect, bool(self.video_full_range_flag))
 
 
 @dataclass

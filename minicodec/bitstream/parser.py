@@ -31,8 +31,9 @@ from .writer import FIRST_INTRA_TYPE_IN_P, PCM_PLACES, PCM_TYPE
 
 _P_TYPES = (MbType.P_16x16, MbType.P_16x8, MbType.P_8x16, MbType.P_8x8, MbType.P_8x8)
 _P_8X8_REF0 = 4  # the second P_8x8: every quadrant uses reference 0, and none is sent
+# In coding order: each luma block, and the cells of its left and top neighbours.
 _MODE_CELLS = [(int(block), int(LEFT_CELLS[block]), int(TOP_CELLS[block])) for block in CODING_ORDER]
-_MAX_VECTOR = 1 << 15
+_MAX_VECTOR = 1 << 15  # in quarter samples
 
 
 class Macroblock:
@@ -42,11 +43,11 @@ class Macroblock:
     qp = slice_number = intra16_mode = chroma_mode = 0
     sub_types = [0] * 4
     modes = [DC_MODE] * 16
-    counts = [0] * 24
+    counts = [0] * 24  # each block's TotalCoeff
     motion = [INTRA] * 16
 
 
-STAND_IN = Macroblock()
+STAND_IN = Macroblock()  # for a neighbour outside the picture or the slice
 STAND_IN.modes, STAND_IN.counts, STAND_IN.motion = [NO_MODE] * 16, [NO_COUNT] * 24, [UNAVAILABLE] * 16
 
 
@@ -92,9 +93,8 @@ class PictureParser:
 
     def _add_motion(self, coded: CodedPicture, macroblocks: list[Macroblock]) -> None:
         blocks = chain.from_iterable(macroblock.motion for macroblock in macroblocks)
-        coded.motion = np.fromiter(chain.from_iterable(blocks), np.int32, coded.motion.size).reshape(
-            -1, 16, 3
-        )
+        numbers = np.fromiter(chain.from_iterable(blocks), np.int32, coded.motion.size)
+        coded.motion = numbers.reshape(-1, 16, 3)
         # Each slice's list has at most 32 entries. An intra block's index of -1 finds the padding after them.
         lists = [entries + [NO_REFERENCE] * (33 - len(entries)) for _, _, entries in self.slices]
         coded.reference = np.array(lists, np.int32)[coded.slice_number[:, None], coded.motion[..., 2]]
@@ -179,13 +179,14 @@ class _SliceParser:
             pattern = reader.me("coded_block_pattern", INTRA_PATTERNS)
         elif intra_type < PCM_TYPE:
             macroblock.type = MbType.I_16x16
+            # mb_type is 1 + mode + 4·(chroma: none, DC or all) + 12·(whether luma has AC levels).
             patterns, macroblock.intra16_mode = divmod(intra_type - 1, 4)
             macroblock.chroma_mode = reader.ue("intra_chroma_pred_mode", 3)
             pattern = 15 * (patterns // 3) + 16 * (patterns % 3)
         else:
             return self._pcm(macroblock)
 
-        if lists := LISTS_SENT[intra_type > 0][pattern]:
+        if lists := LISTS_SENT[intra_type > 0][pattern]:  # by whether it is Intra 16×16
             self.qp = (self.qp + reader.se("mb_qp_delta", -26, 25)) % 52
             left, top = self._left_and_top()
             counts = Macroblock.counts + left.counts + top.counts
@@ -200,7 +201,7 @@ class _SliceParser:
         self.picture.values += [reader.u("pcm_sample_luma", 8) for _ in range(256)]
         self.picture.values += [reader.u("pcm_sample_chroma", 8) for _ in range(128)]
         self.picture.places += (384 * self.address + PCM_PLACES).tolist()
-        macroblock.type, macroblock.counts = MbType.I_PCM, [16] * 24
+        macroblock.type, macroblock.counts = MbType.I_PCM, [16] * 24  # its blocks count as full (9.2.1)
         return macroblock
 
     def _intra4_modes(self) -> list[int]:

@@ -16,6 +16,9 @@ _SHIFTS = np.arange(8, 0, -1, dtype=np.uint32)  # three bytes hold the window of
 class BitReader:
     """`window[p]` holds the 16 bits from position p on, so one look-up in a table decodes a code word.
 
+    `u`, `ue`, `se`, `te` and `me` are the standard's descriptors: so many bits; and unsigned, signed,
+    truncated and mapped Exp-Golomb codes. An element's name serves only messages and the trace.
+
     Reading past the end raises IndexError, which the decoder reports as a unit cut short.
     """
 
@@ -42,12 +45,13 @@ class BitReader:
             return self.window[start] >> 16 - count
         if end > 8 * len(self.data):
             raise IndexError
-        return int.from_bytes(self.data[start // 8 : (end + 7) // 8]) >> -end % 8 & (1 << count) - 1
+        whole_bytes = int.from_bytes(self.data[start // 8 : (end + 7) // 8])
+        return (whole_bytes >> (-end % 8)) & ((1 << count) - 1)
 
     def _golomb(self) -> int:
         """Exp-Golomb: n zeros, then the number plus one in n + 1 bits."""
         window = self.window[self.position]
-        if window >= 256:
+        if window >= 256:  # at most 7 zeros, so the whole word lies in the window
             length = 33 - 2 * window.bit_length()
             self.position += length
             return (window >> 16 - length) - 1
@@ -89,6 +93,7 @@ class BitReader:
         self.position = end
 
     def more_data(self) -> bool:
+        """more_rbsp_data: whether anything comes before the stop bit."""
         return self.position < self.end
 
     def nal_header(self) -> None:

@@ -19,7 +19,7 @@ def _column(left: int, top: int) -> int:
     return (n_c >= 2) + (n_c >= 4) + (n_c >= 8)
 
 
-_COUNTS = [*range(17), NO_COUNT]
+_COUNTS = [*range(17), NO_COUNT]  # last, where the index -1 finds it
 TOKEN_COLUMNS = [[_column(left, top) for top in _COUNTS] for left in _COUNTS]
 
 
@@ -45,7 +45,7 @@ class LevelList(NamedTuple):
     name: str
     places: list[int]  # of its levels, in sending order, among the macroblock's 384
     block: int  # whose neighbours choose the code table
-    left: int
+    left: int  # where those neighbours' counts lie; see `_count_cell`
     top: int
     is_dc: bool  # then its count is no block's
 
@@ -74,7 +74,7 @@ def lists_sent(is_intra16: bool, pattern: int) -> list[LevelList]:
     luma = LUMA_AC_LISTS if is_intra16 else LUMA_LISTS
     return (
         [LUMA_DC_LIST] * is_intra16
-        + [levels for turn, levels in enumerate(luma) if pattern >> turn // 4 & 1]
+        + [levels for turn, levels in enumerate(luma) if pattern & (1 << (turn // 4))]
         + CHROMA_DC_LISTS * (pattern >= 16)
         + CHROMA_AC_LISTS * (pattern >= 32)
     )

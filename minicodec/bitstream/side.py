@@ -23,7 +23,7 @@ MAX_RUN = 32  # pictures whose post-filter messages share one SEI
 MAX_FILTERS, MAX_OPTIONS, MAX_TEXT_BYTES = 16, 64, 255
 MAX_NUMBER = 1 << 62
 
-_LETTERS = "abcdefghijklmnopqrstuvwxyz_01234"
+_LETTERS = "abcdefghijklmnopqrstuvwxyz_01234"  # text of only these takes 5 bits a letter
 _WHOLE, _DECIMAL, _TEXT, _TRUTH, _WITHHELD = range(5)
 
 OptionValue = bool | int | float | str | None  # None: withheld, so the decoder's plug-in must supply it
@@ -138,9 +138,8 @@ def read_side_data(reader: BitReader, previous: SideData) -> SideData:
         length = reader.ue("messages_length", reader.end)
         if reader.u("checksum_flag"):
             checksum = reader.u("checksum", 16)
-    return SideData(
-        Bits(u=reader.u("filter_messages", length), length=length) if length else Bits(), checksum
-    )
+    messages = Bits(u=reader.u("filter_messages", length), length=length) if length else Bits()
+    return SideData(messages, checksum)
 
 
 @dataclass
@@ -159,7 +158,8 @@ def post_sei(run: PostRun) -> NalUnit:
     bits += Bits.from_joined(map(side_data_bits, run.pictures, [SideData(), *run.pictures]))
     payload = SEI_UUID.bytes + bits.to_bytes()
     size = b"\xff" * (len(payload) // 255) + bytes([len(payload) % 255])
-    return NalUnit.build(NalType.SEI, bytes([USER_DATA_UNREGISTERED]) + size + payload + b"\x80")
+    stop_bit = b"\x80"
+    return NalUnit.build(NalType.SEI, bytes([USER_DATA_UNREGISTERED]) + size + payload + stop_bit)
 
 
 def _read_sei_number(reader: BitReader, name: str) -> int:
@@ -176,9 +176,8 @@ def read_sei(reader: BitReader) -> PostRun | None:
         payload_type = _read_sei_number(reader, "last_payload_type_byte")
         end = 8 * _read_sei_number(reader, "last_payload_size_byte")
         end += reader.position
-        if payload_type == USER_DATA_UNREGISTERED and reader.data.startswith(
-            SEI_UUID.bytes, reader.position // 8
-        ):
+        has_our_uuid = reader.data.startswith(SEI_UUID.bytes, reader.position // 8)
+        if payload_type == USER_DATA_UNREGISTERED and has_our_uuid:
             reader.u("uuid_iso_iec_11578", 128)
             run = PostRun(read_declaration(reader) if reader.u("declaration_flag") else [], [])
             side = SideData()

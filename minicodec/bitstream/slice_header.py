@@ -100,7 +100,7 @@ def slice_header_syntax(s: Syntax, header: SliceHeader, sps: Sps, pps: Pps) -> N
 
 
 def _list_modification_syntax(s: Syntax, header: SliceHeader) -> None:
-    """7.3.3.1."""
+    """Changes to the order of the reference list (7.3.3.1)."""
     if s.u("ref_pic_list_modification_flag_l0"):
         while (idc := s.ue("modification_of_pic_nums_idc", 3)) != 3:
             if len(header.list_modifications) > header.num_ref_idx_l0_active_minus1:
@@ -114,13 +114,12 @@ def _weight_table_syntax(s: Syntax, header: SliceHeader) -> None:
     s.ue("luma_log2_weight_denom", 7)
     s.ue("chroma_log2_weight_denom", 7)
     for i in range(header.num_ref_idx_l0_active_minus1 + 1):
-        refuse_if(
-            s.u(f"luma_weight_l0_flag[{i}]") or s.u(f"chroma_weight_l0_flag[{i}]"), "weighted prediction"
-        )
+        has_weight = s.u(f"luma_weight_l0_flag[{i}]") or s.u(f"chroma_weight_l0_flag[{i}]")
+        refuse_if(has_weight, "weighted prediction")
 
 
 def _marking_syntax(s: Syntax, header: SliceHeader) -> None:
-    """7.3.3.3."""
+    """Which references to keep after this picture (7.3.3.3)."""
     if header.is_idr:
         s.u("no_output_of_prior_pics_flag")
         s.u("long_term_reference_flag")

@@ -2,6 +2,7 @@
 
 All decisions are made, so nothing here is sequential. Each syntax element is coded for every macroblock
 that has it; sorting the code words by macroblock puts them in order, and one pass packs them.
+A *code* holds a word and its length in one integer, as in cavlc_writer.py.
 """
 
 from collections.abc import Iterator
@@ -12,21 +13,23 @@ from bitstring import Bits
 from ..coded import CodedPicture, MbType
 from ..picture import Array
 from ..tools import intra, vectors
-from ..tools.layout import CHROMA, CODING_ORDER, LUMA, QUADRANT_BLOCKS, block_positions
+from ..tools.layout import CHROMA, CODING_ORDER, LUMA, QUADRANT_BLOCKS, block_positions, nonzero_masks
 from ..tools.neighbours import neighbour_addresses, neighbourhoods, with_stand_in
 from . import residual
 from .cavlc_writer import LENGTH, code_lists, make_codes
 from .tables import CHROMA_DC_COLUMN, INTER_PATTERNS, INTRA_PATTERNS
 
-BIT_KINDS = MODE, VECTOR, RESIDUAL = range(3)
-FIRST_INTRA_TYPE_IN_P, PCM_TYPE = 5, 25
+MODE, VECTOR, RESIDUAL = range(3)  # the kinds that bits are counted by
+FIRST_INTRA_TYPE_IN_P, PCM_TYPE = 5, 25  # values of mb_type (Tables 7-13 and 7-11)
 PCM_PLACES = np.argsort(block_positions((1, 1)).ravel())  # I_PCM sends each plane row by row
-PATTERN_NUMBERS = np.argsort([INTER_PATTERNS, INTRA_PATTERNS])
+PATTERN_NUMBERS = np.argsort([INTER_PATTERNS, INTRA_PATTERNS])  # Table 9-4 backwards
+_UNPACK_BATCH = 65536  # words; bounds the memory
 
 Words = tuple[int, Array, Array]  # a kind, M addresses, and (M,) or (M, words) codes
 
 
 def ue_length(values: Array) -> Array:
+    """The bits of each value's Exp-Golomb code (9.1). `frexp` gives a whole number's bit length."""
     return 2 * np.frexp(values + 1)[1] - 1
 
 
@@ -59,8 +62,9 @@ def write_slice(header: Bits, coded: CodedPicture, reference_count: int) -> tupl
         codes[samples] += -np.diff(starts, prepend=0) % 8
 
     spent = np.bincount(3 * addresses + kinds, codes & LENGTH, 3 * len(coded.mb_type))
-    pieces = [_unpack(codes[start : start + 65536]) for start in range(0, len(codes), 65536)]
-    bits = np.concatenate([np.array(header.to_bools(), np.uint8), *pieces, np.ones(1, np.uint8)])
+    pieces = [_unpack(codes[start : start + _UNPACK_BATCH]) for start in range(0, len(codes), _UNPACK_BATCH)]
+    stop_bit = np.ones(1, np.uint8)
+    bits = np.concatenate([np.array(header.to_bools(), np.uint8), *pieces, stop_bit])
     return np.packbits(bits).tobytes(), spent.astype(np.int32).reshape(-1, 3)
 
 
@@ -86,18 +90,19 @@ def _macroblock_words(coded: CodedPicture, reference_count: int) -> Iterator[Wor
             yield MODE, np.array([len(types) - 1]), _ue(np.array([trailing]))
     intra_type = np.where(is_intra16, intra16_type(coded.intra16_mode, pattern), PCM_TYPE * is_pcm)
     first_intra = FIRST_INTRA_TYPE_IN_P if coded.type == "P" else 0
-    yield MODE, sent, _ue(np.where(coded.is_intra, first_intra + intra_type, types - MbType.P_16x16)[sent])
+    mb_type = np.where(coded.is_intra, first_intra + intra_type, types - MbType.P_16x16)
+    yield MODE, sent, _ue(mb_type[sent])
 
     if (pcm := np.flatnonzero(is_pcm)).size:
         yield RESIDUAL, pcm, make_codes(coded.levels[pcm].reshape(-1, 384)[:, PCM_PLACES], 8)
     if (small := np.flatnonzero(types == MbType.I_4x4.value)).size:
         yield MODE, small, _intra4_mode_codes(coded, neighbours[small])
     predicted = np.flatnonzero(types <= MbType.I_16x16.value)
-    yield MODE, predicted, _ue(coded.chroma_mode[predicted])
+    yield MODE, predicted, _ue(coded.chroma_mode[predicted])  # intra_chroma_pred_mode
     if (inter := np.flatnonzero(types > MbType.P_SKIP.value)).size:
         yield from _motion_words(coded, inter, neighbours[inter], reference_count)
 
-    explicit = sent[~(is_intra16 | is_pcm)[sent]]
+    explicit = sent[~(is_intra16 | is_pcm)[sent]]  # those that send coded_block_pattern
     yield RESIDUAL, explicit, _ue(PATTERN_NUMBERS[coded.is_intra.view(np.uint8), pattern][explicit])
     with_levels = np.flatnonzero(is_intra16 | (pattern > 0))
     yield RESIDUAL, with_levels, _se(0 * with_levels)  # mb_qp_delta
@@ -115,18 +120,19 @@ def intra16_type(mode: Array, pattern: Array) -> Array:
 
 def count_levels(levels: Array, is_intra16: Array) -> tuple[Array, Array]:
     """For (M, 24, 16) levels: each block's TotalCoeff, and coded_block_pattern."""
-    masks = np.packbits(levels != 0, bitorder="little").view("<u2").reshape(-1, 24)
+    masks = nonzero_masks(levels)
     has_chroma = masks[:, CHROMA].any(axis=1)
     masks[:, CHROMA] &= 0xFFFE  # DC levels travel in lists of their own
     masks[is_intra16, LUMA] &= 0xFFFE
     luma = masks[:, QUADRANT_BLOCKS].any(axis=2) @ _QUADRANT_BITS
-    luma[is_intra16 & (luma > 0)] = 15
-    return np.bitwise_count(masks).astype(np.int32), luma + 16 * has_chroma + 16 * masks[:, CHROMA].any(
-        axis=1
-    )
+    luma[is_intra16 & (luma > 0)] = 15  # it sends all its AC lists or none
+    has_chroma_ac = masks[:, CHROMA].any(axis=1)
+    return np.bitwise_count(masks).astype(np.int32), luma + 16 * has_chroma + 16 * has_chroma_ac
 
 
 _QUADRANT_BITS = np.array([1, 2, 4, 8])
+
+# Every list that a macroblock may send, as arrays. _IS_SENT goes by is_intra16, pattern and list.
 _LISTS = [residual.LUMA_DC_LIST, *residual.LUMA_AC_LISTS, *residual.LUMA_LISTS]
 _LISTS += residual.CHROMA_DC_LISTS + residual.CHROMA_AC_LISTS
 _IS_SENT = np.array([[[each in lists for each in _LISTS] for lists in row] for row in residual.LISTS_SENT])
@@ -148,10 +154,8 @@ def code_residuals(levels: Array, is_intra16: Array, pattern: Array, counts: Arr
 def _intra4_mode_codes(coded: CodedPicture, neighbours: Array) -> Array:
     """A one for the predicted mode; else a zero, and which of the other eight it is."""
     around = neighbourhoods(with_stand_in(coded.intra4_modes, intra.NO_MODE), neighbours)
-    modes, predicted = (
-        around[:, LUMA],
-        intra.predicted_mode(around[:, intra.LEFT_CELLS], around[:, intra.TOP_CELLS]),
-    )
+    modes = around[:, LUMA]
+    predicted = intra.predicted_mode(around[:, intra.LEFT_CELLS], around[:, intra.TOP_CELLS])
     codes = np.where(modes == predicted, make_codes(1, 1), make_codes(modes - (modes > predicted), 4))
     return codes[:, CODING_ORDER]
 
@@ -195,11 +199,8 @@ def _motion_words(
     if reference_count > 1:
         slots = _SLOTS[types]
         indices = coded.motion[inter[:, None], vectors.FIRST_BLOCK[slots], 2]
-        yield (
-            VECTOR,
-            inter,
-            (make_codes(1 - indices, 1) if reference_count == 2 else _ue(indices)) * (slots >= 0),
-        )
+        codes = make_codes(1 - indices, 1) if reference_count == 2 else _ue(indices)  # te(v)
+        yield VECTOR, inter, codes * (slots >= 0)  # ref_idx_l0
     around = neighbourhoods(with_stand_in(coded.motion, vectors.UNAVAILABLE), neighbours)
     rows, differences = vector_differences(types, coded.sub_types[inter], around)
-    yield VECTOR, inter[rows], _se(differences)
+    yield VECTOR, inter[rows], _se(differences)  # mvd_l0

@@ -36,23 +36,22 @@ class Decoder:
 
     def decode_picture(self, parsed: ParsedPicture) -> Step:
         sequence, header, sps = parsed.sequence, parsed.header, parsed.sequence.sps
-        coded, references = parsed.macroblocks.finish(), sequence.store.references
+        is_idr, references = header.is_idr, sequence.store.references
+        coded = parsed.macroblocks.finish()
         coded.freeze()
         prediction, unfiltered = reconstruct(coded, references)
 
         pictures = {reference.number: reference.picture for reference in references}
-        step = Step(
-            self.count, header.is_idr, sps.format, sps.visible, coded, pictures, prediction, unfiltered
-        )
+        step = Step(self.count, is_idr, sps.format, sps.visible, coded, pictures, prediction, unfiltered)
         step.units, step.side_bits = parsed.units, parsed.side_bits
 
-        if header.is_idr:
+        if is_idr:
             self.loop = self._filters(sequence.loop, in_loop=True)
         step.loop = self.loop.run(unfiltered, parsed.loop_side, step.context)
         if header.is_reference:
             sequence.store.add(Reference(step.reference, step.number), header)
 
-        if header.is_idr:
+        if is_idr:
             self.post = self._filters(sequence.post, in_loop=False, after=[run.name for run in step.loop])
         step.post = self.post.run(step.reference, parsed.post_side, step.context)
         return step

@@ -13,7 +13,7 @@ class OutputOrder:
     """Holds each picture back until no later one can be shown before it."""
 
     def __init__(self) -> None:
-        self._waiting: list[tuple[int, int, Step]] = []
+        self._waiting: list[tuple[int, int, Step]] = []  # a heap, by order count and then number
         self._last_count = 0  # of the last reference picture, for type 0
         self._last_frame = 0  # frame_num without its wrapping, for type 1
 
@@ -35,6 +35,7 @@ class OutputOrder:
             yield heapq.heappop(self._waiting)[2]
 
     def _field_counts(self, header: SliceHeader, sps: Sps) -> tuple[int, int]:
+        """TopFieldOrderCnt and BottomFieldOrderCnt. A frame's count is the lower."""
         if sps.pic_order_cnt_type == 0:  # the low bits are sent; take the count nearest to the last
             period = 16 << sps.log2_max_pic_order_cnt_lsb_minus4
             change = period // 2 - (self._last_count - header.pic_order_cnt_lsb + period // 2) % period
@@ -44,8 +45,8 @@ class OutputOrder:
             return top, top + header.delta_pic_order_cnt_bottom
         if sps.pic_order_cnt_type == 1:  # the SPS gives a cycle of expected steps
             self._last_frame += (header.frame_num - self._last_frame) % sps.max_frame_num
-            cycle, top = sps.offsets_for_ref_frames, 0 if header.is_reference else sps.offset_for_non_ref_pic
-            if cycle:
+            top = 0 if header.is_reference else sps.offset_for_non_ref_pic
+            if cycle := sps.offsets_for_ref_frames:
                 cycles, rest = divmod(max(self._last_frame - (not header.is_reference), 0), len(cycle))
                 top += cycles * sum(cycle) + sum(cycle[:rest])
             top_delta, bottom_delta, *_ = *header.delta_pic_order_cnt, 0, 0

@@ -56,6 +56,8 @@ class ParsedPicture:
 
 
 class UnitParser:
+    """Takes NAL units in the order of the stream, and keeps what later ones depend on."""
+
     def __init__(self) -> None:
         # A set that we cannot use is refused only when a slice names it.
         self.sps: dict[int, Sps | UnsupportedStream] = {}

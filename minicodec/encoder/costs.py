@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..picture import Array
-from ..tools.quantisation import STEPS, chroma_qp, lagrangian
+from ..tools.quantisation import chroma_qp, lagrangian, step_size
 from ..tools.transform import FORWARD
 
 # An I picture's errors are copied into all pictures after it, so they are worth more bits than λ allows.
@@ -28,8 +28,8 @@ class Costs:
 
     def __init__(self, qp: int, lagrangian_scale: float = 1.0) -> None:
         self.qp, self.chroma_qp = qp, int(chroma_qp(qp))
-        self.bit = lagrangian_scale * lagrangian(qp)
-        step = float(STEPS[qp, 0])
+        self.bit = lagrangian_scale * lagrangian(qp)  # λ: the price of one bit
+        step = step_size(qp)
         self._level = self.bit * LEVEL_BITS + step**2 / 12  # with the error that quantisation leaves
         self._slope = self.bit * LEVEL_SLOPE / step
 

@@ -22,11 +22,12 @@ from .motion_search import MotionSearch
 from .settings import Settings
 
 CHEAPEST_INTRA_BITS = 40  # a macroblock that costs less than this as inter is not tried as intra
-MIDDLE_BLOCK = 5
+MIDDLE_BLOCK = 5  # its vector stands for its macroblock's in the next picture's search
 
 
 def decide_intra(source: Picture, qp: int, settings: Settings) -> CodedPicture:
-    coded, blocks = CodedPicture.blank((source.height // 16, source.width // 16), "I", qp), to_blocks(source)
+    coded = CodedPicture.blank((source.height // 16, source.width // 16), "I", qp)
+    blocks = to_blocks(source)
     costs = Costs(qp, I_LAGRANGIAN_SCALE if settings.keyint > 1 else 1.0)
     everyone = np.arange(len(blocks))
     decision = IntraDecision(coded, blocks, new_canvas(source.flatten(np.int16)), costs, settings)
@@ -83,7 +84,10 @@ def _try_intra(
     costs: Costs,
     settings: Settings,
 ) -> None:
-    """Intra macroblocks in a P picture: a quick estimate picks those that are worth the wavefront."""
+    """Intra macroblocks in a P picture: a quick estimate picks those that are worth the wavefront.
+
+    `to_beat` is each macroblock's real cost as inter, and `estimates` what the search took it to be.
+    """
     dear = np.flatnonzero(to_beat > costs.bit * CHEAPEST_INTRA_BITS)
     if not dear.size:
         return

@@ -29,8 +29,8 @@ class Headers:
             constraint_set0_flag=1,
             constraint_set1_flag=1,  # with profile_idc 66, this says Constrained Baseline
             level_idc=self.level.level_idc,
-            log2_max_frame_num_minus4=int(refs >= 16),
-            pic_order_cnt_type=2,
+            log2_max_frame_num_minus4=int(refs >= 16),  # a picture and its references all differ in frame_num
+            pic_order_cnt_type=2,  # pictures are shown as they are sent
             max_num_ref_frames=refs,
             pic_width_in_mbs_minus1=columns - 1,
             pic_height_in_map_units_minus1=rows - 1,
@@ -85,7 +85,7 @@ class Headers:
 
 def with_level(access_unit: bytes, level: Level) -> bytes:
     """An IDR picture's bytes, with level_idc replaced. It lies at a fixed place in the SPS, which comes first."""
-    place = access_unit.index(START_CODE) + len(START_CODE) + 3
+    place = access_unit.index(START_CODE) + len(START_CODE) + 3  # past the header, profile and flags
     return access_unit[:place] + bytes([level.level_idc]) + access_unit[place + 1 :]
 
 

@@ -16,24 +16,24 @@ from ..tools.transform import forward_transform, forward_with_dc
 from .costs import Costs, squared_error
 from .levels import INTER, LevelChooser
 from .matches import unpack
-from .motion_search import SHAPE_BITS, SHAPES, MotionSearch
+from .motion_search import SHAPE_BITS, SHAPE_PARTS, SHAPES, MotionSearch
 from .settings import Settings
-from .sub_partitions import split_quadrants
+from .sub_partitions import SUB_TYPE_BITS, split_quadrants
 
 MAX_SETTLING_PASSES = 8
 MARGIN_PER_CONTENDER = 0.05  # how far above the best estimate a shape may lie and still be coded
 _BATCH = 256  # macroblocks coded together: enough to hide numpy's overhead, few enough for the cache
-_SUB_TYPE_EXTRA_BITS = np.array([0, 2, 2, 4])
+_SUB_TYPE_EXTRA_BITS = SUB_TYPE_BITS - SUB_TYPE_BITS[0]  # SHAPE_BITS has counted an unsplit quadrant's
 
 
 @dataclass
 class Contenders:
     """Ways to code macroblocks, at least one for each, sorted by address."""
 
-    address: Array
-    shape: Array  # an index into SHAPES
-    sub_types: Array
-    motion: Array
+    address: Array  # (K,)
+    shape: Array  # (K,) an index into SHAPES
+    sub_types: Array  # (K, 4)
+    motion: Array  # (K, 16, 3)
 
 
 class InterDecision:
@@ -48,16 +48,18 @@ class InterDecision:
         count, bit = len(self.source), self.costs.bit
         ways = self._contenders(search)
         predictions, levels, fixed_costs = self._code(ways)
-        index_bits = search.index_bits[ways.motion[..., 2]].mean(axis=1) * np.array([1, 2, 2, 4])[ways.shape]
+        index_bits = search.index_bits[ways.motion[..., 2]].mean(axis=1) * SHAPE_PARTS[ways.shape]
         type_bits = SHAPE_BITS[ways.shape] + _SUB_TYPE_EXTRA_BITS[ways.sub_types].sum(axis=1)
         fixed_costs += bit * (type_bits + index_bits)
 
         # Each choice changes the predictors of later macroblocks, so choose again until none changes.
+        # `field` is the motion as now chosen, and `stirred` marks those whose neighbours' has changed.
         field = with_stand_in(unpack(search.chosen)[:, QUADRANT_OF_BLOCK], vectors.UNAVAILABLE)
         skip_motion, skip_cost = np.full((count, 3), -1), np.zeros(count)
         prediction, costs = np.empty_like(self.source), np.zeros(len(fixed_costs))
         stirred: Any = np.ones(count, bool)
         for _ in range(MAX_SETTLING_PASSES):
+            # Price the contenders' vectors against their predictors.
             rows = np.flatnonzero(stirred[ways.address])
             addresses = ways.address[rows]
             around = neighbourhoods(field, self.neighbours[addresses])
@@ -65,12 +67,14 @@ class InterDecision:
             owners, differences = vector_differences(SHAPES[ways.shape[rows]], ways.sub_types[rows], around)
             costs[rows] = fixed_costs[rows] + bit * np.bincount(owners, se_length(differences).sum(axis=1))
 
+            # Price P_Skip again where its vector has changed.
             previous = skip_motion.copy()
             skip_motion[addresses] = vectors.skip_vectors(around[:, vectors.WHOLE.cells].swapaxes(0, 1))
             if (new := np.flatnonzero((skip_motion != previous).any(axis=1))).size:
                 prediction[new] = self.compensator.predict(new, skip_motion[new, None].repeat(16, axis=1))
                 skip_cost[new] = squared_error(self.source[new] - prediction[new])
 
+            # Each macroblock takes its cheapest contender, or skips.
             best = np.lexsort((costs, ways.address))[ways.address.searchsorted(np.arange(count))]
             skips = skip_cost <= costs[best]
             motion = np.where(skips[:, None, None], skip_motion[:, None], ways.motion[best])
@@ -87,6 +91,7 @@ class InterDecision:
         return prediction, np.minimum(skip_cost, costs[best])
 
     def _contenders(self, search: MotionSearch) -> Contenders:
+        """Each macroblock's best shape by the search's estimate, and those that come close."""
         effort, estimates = self.settings.effort, search.shape_costs
         ranks = estimates.argsort(axis=1, kind="stable").argsort(axis=1)
         best = np.minimum(estimates.min(axis=1), search.skip_cost)[:, None]
@@ -99,7 +104,8 @@ class InterDecision:
             split = split_quadrants(
                 self.source, where, motion[quartered], self.compensator, self.costs, self.settings.subpel
             )
-            useful, more = split[0].any(axis=1), (where, shapes[quartered], *split)
+            useful = split[0].any(axis=1)  # some quadrant is split, so it is a new contender
+            more = where, shapes[quartered], *split
             parts = [np.concatenate([old, new[useful]]) for old, new in zip(parts, more)]
         order = parts[0].argsort(kind="stable")
         return Contenders(*(part[order] for part in parts))

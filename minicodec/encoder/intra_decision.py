@@ -58,10 +58,12 @@ class IntraDecision:
         return np.minimum(whole, by_mode.min(axis=2).sum(axis=1) + costs.bit * TYPICAL_INTRA4_BITS)
 
     def decide(self, addresses: Array, edges: intra.Edges, to_beat: Array) -> None:
+        """`to_beat` is the cost that each of these macroblocks has now."""
         for group in wavefront(edges.neighbours):
             self._decide_group(addresses[group], edges[group], to_beat[group])
 
     def _decide_group(self, addresses: Array, edges: intra.Edges, to_beat: Array) -> None:
+        """Code each as Intra 16×16 and as Intra 4×4. The cheapest of those, I_PCM and what it was stays."""
         coded, source, bit = self.coded, self.source[addresses], self.costs.bit
         before = self.canvas[edges.samples]
         levels, decoded = np.empty(source.shape, np.int32), np.empty_like(source)
@@ -102,6 +104,7 @@ class IntraDecision:
         return mode, predictions[chosen].reshape(shape), coefficients[chosen].reshape(shape)
 
     def _chroma(self, source: Array, edges: intra.Edges) -> tuple[Array, ...]:
+        """The mode, levels, decoded samples and cost. `_intra16` gives the same for luma."""
         predictions = intra.predict_chroma(self.canvas[edges.chroma]).swapaxes(1, 2)
         mode, prediction, coefficients = self._best_square(
             source.reshape(-1, 2, 4, 16), predictions, edges.allowed_chroma, _CHROMA_MODE_BITS
@@ -117,10 +120,13 @@ class IntraDecision:
         )
         levels, cost = self.chooser.macroblocks(coefficients, INTRA16)
         decoded = add_residual(prediction, inverse_transform(scale_intra16(levels, self.costs.qp)))
-        return mode, levels, decoded, cost + self.costs.bit * (_INTRA16_MODE_BITS[mode] + 1)
+        return mode, levels, decoded, cost + self.costs.bit * (_INTRA16_MODE_BITS[mode] + 1)  # mb_qp_delta
 
     def _intra4(self, source: Array, edges: intra.Edges) -> tuple[Array, Array, Array]:
-        """Choose, code and decode each diagonal of blocks onto the canvas, as the next one reads it."""
+        """Choose, code and decode each diagonal of blocks onto the canvas, as the next one reads it.
+
+        Returns the (M, 16) modes, the (M, 16, 16) levels, and the cost.
+        """
         bit, scale, chooser = self.costs.bit, SCALE[self.costs.qp], self.chooser
         modes = neighbourhoods(self.modes, edges.neighbours[:, :3])
         levels, coefficients = np.zeros(source.shape, np.int32), np.empty(source.shape, np.float32)
@@ -138,7 +144,7 @@ class IntraDecision:
                 costs = self.costs.estimate(trials)
             mode = modes[:, blocks] = (costs + mode_costs + barred[:, blocks]).argmin(axis=2)
 
-            picks = np.arange(0, costs.size, 9) + mode.ravel()
+            picks = np.arange(0, costs.size, 9) + mode.ravel()  # each block's chosen one of its 9 trials
             best = trials.reshape(-1, 16)[picks]
             shape = *mode.shape, 16
             if self.is_exact:
@@ -152,6 +158,7 @@ class IntraDecision:
             levels[:, blocks], coefficients[:, blocks] = chosen.reshape(shape), best.reshape(shape)
             mode_cost += mode_costs.take(picks).reshape(mode.shape).sum(axis=1)
 
+        # The far side of this macroblock stands in for its neighbours, hence the % 16.
         counts = np.count_nonzero(levels, axis=2)
         columns = COLUMN_BY_COUNTS[counts[:, intra.LEFT_CELLS % 16], counts[:, intra.TOP_CELLS % 16]]
         cost = chooser.price_blocks(levels, coefficients, columns).sum(axis=1)

@@ -12,6 +12,7 @@ from ..bitstream import residual
 from ..bitstream.cavlc_writer import MAX_LEVEL, count_bits
 from ..bitstream.tables import CHROMA_DC_COLUMN, ZIGZAG
 from ..picture import Array
+from ..tools.layout import nonzero_masks
 from ..tools.quantisation import STEPS, quantise
 from .costs import ERROR_GAIN, Costs, sum_last_axis
 
@@ -28,13 +29,14 @@ class Layout:
     """How some of a macroblock's blocks are cut into CAVLC lists, and which lists are dropped together."""
 
     def __init__(self, blocks: range, lists: list[residual.LevelList], *groupings: list[range]) -> None:
-        self.blocks = slice(blocks.start, blocks.stop)
+        """Each grouping holds ranges of list numbers. Groupings are tried in turn."""
         self.sizes = np.array([len(each.places) for each in lists])
+        # (lists, 16): where each level lies in the macroblock, and in these blocks of it.
         self.places = np.array([each.places + each.places[:1] * (16 - len(each.places)) for each in lists])
         self.in_part = self.places - 16 * blocks.start
         is_place = np.arange(16) < self.sizes[:, None]
         self.gains = ERROR_GAIN[self.places] * is_place  # zero in the padding of short lists
-        self.back = np.flatnonzero(is_place)[np.argsort(self.in_part[is_place])]
+        self.back = np.flatnonzero(is_place)[np.argsort(self.in_part[is_place])]  # from lists to blocks
         # The neighbouring macroblocks are not decided yet, so the far side of this one stands in for them.
         list_of = {each.block: number for number, each in enumerate(lists) if not each.is_dc}
         self.left = np.array([list_of[each.left % 24] for each in lists])
@@ -47,6 +49,7 @@ class Layout:
 
 _CHROMA_LISTS = residual.CHROMA_DC_LISTS + residual.CHROMA_AC_LISTS
 _QUADRANTS = [range(first, first + 4) for first in range(0, 16, 4)]
+# The groups are what coded_block_pattern can leave out: a luma quadrant, the chroma AC lists, all chroma.
 INTER = Layout(range(24), residual.LUMA_LISTS + _CHROMA_LISTS, [*_QUADRANTS, range(18, 26)], [range(16, 26)])
 INTRA16 = Layout(range(16), [residual.LUMA_DC_LIST, *residual.LUMA_AC_LISTS], [range(1, 17)])
 INTRA_CHROMA = Layout(range(16, 24), _CHROMA_LISTS, [range(2, 10)], [range(10)])
@@ -70,10 +73,11 @@ class LevelChooser:
         steps = (self.steps * ERROR_GAIN)[layout.places]
         rounding = INTER_ROUNDING if layout is INTER else INTRA_ROUNDING
         levels = _quantise(lists, steps, ROUNDING_BEFORE_LOWERING if self.passes else rounding)
-        counts = _counts(levels)
+        counts = np.bitwise_count(nonzero_masks(levels))  # faster than count_nonzero
         columns = residual.COLUMN_BY_COUNTS[counts[:, layout.left], counts[:, layout.top]]
         columns[:, layout.sizes == 4] = CHROMA_DC_COLUMN
 
+        # Each list is sent with its levels lowered, or sent empty.
         dropped = sum_last_axis(np.square(lists))
         costs = dropped + self.bit * _EMPTY_BITS[columns]
         busy = np.nonzero(counts)
@@ -83,6 +87,7 @@ class LevelChooser:
         levels[busy] = lowered * (cost < costs[busy])[:, None]
         costs[busy] = np.minimum(cost, costs[busy])
 
+        # A group that is dropped whole saves even its empty lists' tokens.
         for members in layout.groupings:  # (lists, groups): 1 where a list belongs to a group
             is_dropped = (dropped - costs) @ members <= self.bit * PATTERN_BITS
             in_dropped = is_dropped @ members.T > 0
@@ -138,9 +143,3 @@ class LevelChooser:
 def _quantise(coefficients: Array, steps: Array, rounding: float) -> Array:
     """A level that CAVLC cannot carry is cut down. The error then makes another mode win, I_PCM at worst."""
     return quantise(coefficients, steps, rounding).clip(np.int32(-MAX_LEVEL), np.int32(MAX_LEVEL))
-
-
-def _counts(levels: Array) -> Array:
-    """`np.count_nonzero` over a last axis of 16, but faster."""
-    masks = np.packbits(levels != 0).view(np.uint16)
-    return np.bitwise_count(masks).reshape(levels.shape[:-1])

@@ -53,6 +53,7 @@ class Encoder:
         return add_post_filters(self._loop_steps(pictures), self.post, self.rate.charge)
 
     def encode_picture(self, source: Picture, is_last_of_sequence: bool) -> Step:
+        """Decide, reconstruct as a decoder will, filter, keep as a reference, write."""
         is_idr, references = self.since_idr == 0, list(self.references)
         qp = self.rate.qp_for(is_idr)
         if is_idr:
@@ -93,6 +94,7 @@ class Encoder:
             yield step
 
     def _write(self, step: Step, with_checksum: bool) -> None:
+        """Give the step its NAL units. An extension's slice header also holds the loop filters' data."""
         references = len(step.references)
         plain = header = self.headers.slice_header(step.coded, self.since_idr, self.idr_count, references)
         nal_type = NalType.IDR_SLICE if step.is_idr else NalType.SLICE

@@ -12,8 +12,8 @@ from ..tools.inter import Compensator
 from ..tools.layout import split_blocks
 from .costs import Costs
 
-_BITS = 13  # for each of x and y
-_HALF, _MASK = 1 << _BITS - 1, (1 << _BITS) - 1
+_BITS = 13  # for each of x and y; the reference index lies above them
+_HALF, _MASK = 1 << (_BITS - 1), (1 << _BITS) - 1  # adding _HALF makes a component positive
 _ZERO = _HALF << _BITS | _HALF
 _COMPONENT_BITS = se_length(np.arange(-_HALF, _HALF)).astype(np.float32)
 _SLOTS = 128  # remembered vectors for each quadrant
@@ -70,7 +70,7 @@ class Matches:
 
     def _recall(self, quadrants: Array, packed: Array, want_error: bool) -> Array:
         """A hash table in which a newcomer throws out whoever had its slot."""
-        scrambled = packed + 11 * (packed >> _BITS) + 53 * index_of(packed)
+        scrambled = packed + 11 * (packed >> _BITS) + 53 * index_of(packed)  # spreads near vectors apart
         slots = ((scrambled & _SLOTS - 1) + _SLOTS * quadrants).ravel()
         motion, table = packed.ravel(), self._error if want_error else self._cost
         results = table.take(slots)

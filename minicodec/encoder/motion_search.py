@@ -24,9 +24,11 @@ CHEAPEST_INTER_BITS = 12  # where skipping costs less than this, no vector can p
 # A shape is searched further while its cost is within this share, and these bits, of its macroblock's best.
 FIRST_MARGIN, LATER_MARGIN, MARGIN_BITS = 0.15, 0.1, 6
 
-# The 9 partitions of those 4 shapes.
-_SHAPE_OF = np.repeat(np.arange(4), [1, 2, 2, 4])
+# The 9 partitions of those 4 shapes: 16×16, two of 16×8, two of 8×16, and four of 8×8.
+SHAPE_PARTS = np.array([1, 2, 2, 4])
+_SHAPE_OF = np.repeat(np.arange(4), SHAPE_PARTS)
 _FIRST_OF_SHAPE = np.array([0, 1, 3, 5])
+# (9, 4): whether a partition covers a quadrant. (4, 4): each shape's partition at each quadrant.
 _COVERS = np.array([np.isin(range(4), QUADRANT_OF_BLOCK[each.blocks]) for each in vectors.PARTITIONS[:9]])
 PARTITION_AT = np.array(
     [[np.flatnonzero(_COVERS[:, q] & (s == _SHAPE_OF))[0] for q in range(4)] for s in range(4)]
@@ -34,22 +36,24 @@ PARTITION_AT = np.array(
 _SIDE_MACROBLOCK = vectors.NEIGHBOUR_CELLS[:9].T // 16  # (4, 9) for neighbours A to D
 _SIDE_QUADRANT = QUADRANT_OF_BLOCK[vectors.NEIGHBOUR_CELLS[:9].T % 16]
 
+# Steps of a quarter sample: none, then to the four sides; and to the four corners too.
 _DIAMOND = step(np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)]))[:, None]
 _SQUARE = np.vstack([_DIAMOND, step(np.array([(1, 1), (-1, 1), (1, -1), (-1, -1)]))[:, None]])
 
 
 class MotionSearch:
-    """Partitions are numbered 9·address + 0 to 8."""
+    """Partitions are numbered 9·address + 0 to 8. Motion is packed, as in matches.py."""
 
     def __init__(self, matches: Matches, neighbours: Array, index_bits: Array, settings: Settings) -> None:
         self.matches, self.settings, self.bit = matches, settings, matches.costs.bit
         self.index_bits = index_bits.astype(np.float32)
         self.count = count = len(neighbours)
-        self.wholes = 9 * np.arange(count)
+        self.wholes = 9 * np.arange(count)  # the 16×16 partitions
 
         # One array holds each partition's own motion, then each quadrant's as now chosen, then the stand-in.
         self._all = np.full(13 * count + 1, pack(np.zeros(2, int), 0))
         self.motion, self.chosen = self._all[: 9 * count], self._all[9 * count : -1].reshape(count, 4)
+        # `_sides` is (4, 9·N): where in that array each partition finds its neighbours A to D.
         beside = neighbours[:, _SIDE_MACROBLOCK]
         sides = np.where(beside == MISSING, -1, 9 * count + 4 * beside + _SIDE_QUADRANT)
         own = self.wholes[:, None, None] + PARTITION_AT[_SHAPE_OF, _SIDE_QUADRANT]
@@ -62,8 +66,9 @@ class MotionSearch:
 
     def run(self, luma: Array, references: Sequence[Reference], earlier: Array) -> None:
         """`earlier` is the last picture's (N, 2) vectors."""
-        found: list[Array] = []
+        found: list[Array] = []  # the best motion into each reference
         for index, reference in enumerate(references):
+            # Steady motion goes further to an older picture.
             nearest = unpack(found[0][self.wholes])[:, :2] * (index + 1) if index else earlier
             guess = nearest.clip(-self.matches.reach, self.matches.reach)
             self._search_reference(luma, reference, index, guess)
@@ -71,6 +76,7 @@ class MotionSearch:
         if len(found) > 1:
             self._try(self._everyone(), np.array(found))
 
+        # Settle: a partition whose neighbours have changed tries their vectors, and refines the best.
         seen = np.zeros_like(self._sides, np.int32)
         for _ in range(self.settings.effort.search_passes):
             self._choose_shapes()
@@ -92,6 +98,7 @@ class MotionSearch:
         self._try(wholes, pack(np.array([0 * guess, guess, coarse]), index))
         self.motion[:] = self.motion[wholes].repeat(9)
         self._choose_shapes()
+        # A neighbour may have guessed better.
         beside = unpack(self._all[self._sides[:3, wholes]])[..., :2]
         self._try(wholes, np.vstack([self.motion[wholes], self.predictors[wholes], pack(beside, index)]))
         self.motion[:] = self.motion[wholes].repeat(9)
@@ -121,6 +128,7 @@ class MotionSearch:
         blocks = matches.macroblocks[addresses]
         centres, sads = quadrant_sads(blocks, reference.luma[0], corners, centres, reach)
         candidates = pack(4 * centres, index)[:, None] + step(4 * offsets_within(reach))
+        # Against absolute errors and not squared ones, a bit costs √λ.
         rates = self.bit**0.5 * difference_bits(candidates, self.predictors[9 * addresses, None])
         costs = _COVERS.astype(np.float32) @ sads.T.astype(np.float32, order="C") + rates[:, None]
         return np.take_along_axis(candidates, costs.argmin(axis=2), axis=1)
@@ -143,6 +151,7 @@ class MotionSearch:
         return moved
 
     def _descend(self, partitions: Array, pattern: Array, steps: int) -> None:
+        """Walk downhill. Only those that moved take another step."""
         for _ in range(steps):
             partitions = self._try(partitions, self.motion[partitions] + pattern)
 
@@ -152,7 +161,7 @@ class MotionSearch:
 
     def _choose_shapes(self) -> None:
         """Let each macroblock take its cheapest shape, then bring predictors and prices up to date."""
-        is_first = np.isinf(self.residual_cost).reshape(-1, 9)[:, 1:].all()
+        is_first = np.isinf(self.residual_cost).reshape(-1, 9)[:, 1:].all()  # only 16×16 has been tried
         if is_first:
             self.chosen[:] = self.motion[self.wholes, None]
         else:

@@ -30,9 +30,8 @@ def add_post_filters(
     for given in steps:
         step = replace(given, units=list(given.units))
         chain = chain or Chain(filters, after=[each.name for each in step.loop])
-        if run and (
-            step.is_idr or len(run) == MAX_RUN or len(run) * step.unfiltered.y.size > MAX_WAITING_SAMPLES
-        ):
+        is_full = len(run) == MAX_RUN or len(run) * step.unfiltered.y.size > MAX_WAITING_SAMPLES
+        if run and (step.is_idr or is_full):
             yield from _send(run, filters, charge)
             run = []
         if step.is_idr:
@@ -50,6 +49,7 @@ def add_post_filters(
 def _send(
     run: list[tuple[Step, int]], filters: Sequence[Filter], charge: Callable[[int], None]
 ) -> list[Step]:
+    """Put the run's SEI before its first picture's slice."""
     steps, first = [step for step, _ in run], run[0][0]
     sides = [
         SideData(

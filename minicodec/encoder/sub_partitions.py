@@ -12,15 +12,14 @@ from .costs import Costs
 
 # Levels from 3.1 allow 16 vectors in two macroblocks, and the level is known only when all is coded.
 MAX_VECTORS = 8
-_BATCH = 64
+_BATCH = 64  # macroblocks
 
-_OFFSETS = np.unique(
-    np.vstack([scale * offsets_within(reach) for scale, reach in ((1, 2), (2, 2), (4, 2))]), axis=0
-)
+# Up to two steps each way, in quarter, half and whole samples.
+_OFFSETS = np.unique(np.vstack([scale * offsets_within(2) for scale in (1, 2, 4)]), axis=0)
 _PART_OF_BLOCK = np.array([[0, 0, 0, 0], [0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 2, 3]])  # by sub_mb_type
 _SAME_PART = (_PART_OF_BLOCK[:, :, None] == _PART_OF_BLOCK[:, None]).astype(np.float32)
 _PARTS = np.array([1, 2, 2, 4])
-_TYPE_BITS = np.array([1, 3, 3, 5])
+SUB_TYPE_BITS = np.array([1, 3, 3, 5])
 
 
 def split_quadrants(
@@ -42,8 +41,9 @@ def split_quadrants(
 
         # (M, quadrant, sub_mb_type, block, offset): the cost of the part that holds the block.
         by_part = _SAME_PART @ by_block[:, :, None] + rates
-        totals = by_part.min(axis=4).sum(axis=3) * _PARTS / 4 + costs.bit * _TYPE_BITS
-        totals[_PARTS[totals.argmin(axis=2)].sum(axis=1) > MAX_VECTORS, :, 3] = np.inf
+        totals = by_part.min(axis=4).sum(axis=3) * _PARTS / 4 + costs.bit * SUB_TYPE_BITS
+        has_too_many = _PARTS[totals.argmin(axis=2)].sum(axis=1) > MAX_VECTORS
+        totals[has_too_many, :, 3] = np.inf  # without 4×4, a quadrant has at most two
         best = sub_types[rows] = totals.argmin(axis=2)
         picks = np.take_along_axis(by_part.argmin(axis=4), best[:, :, None, None], axis=2)[:, :, 0]
         motion[rows[:, None, None], QUADRANT_BLOCKS] += steps[picks] * (best > 0)[:, :, None, None]

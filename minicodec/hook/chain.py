@@ -40,14 +40,14 @@ class Chain:
         """`after` names the filters that run before this chain, so that repeats get their numbers."""
         self.filters = list(filters)
         self.uses_slice_header = in_loop and bool(filters) and filters[0].is_standard
-        self.extras = self.filters[self.uses_slice_header :]  # what plain H.264 cannot express
+        self.extras = self.filters[1 if self.uses_slice_header else 0 :]  # what plain H.264 cannot express
         self.names = _numbered([*after, *(each.name for each in filters)])[len(after) :]
         self.restart()
 
     def restart(self) -> None:
         """At an IDR picture, where a decoder may join."""
         self.states: list[Any] = [None] * len(self.filters)
-        self.checksum = 0  # CRC-16 of every output since
+        self.checksum = 0  # CRC-16 of every output since then
 
     def send(self, picture: Picture, original: Picture, context: Context) -> list[FilterRun]:
         """The encoder's side: design each message, write it, and apply it *as read back*."""

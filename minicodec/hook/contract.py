@@ -197,9 +197,8 @@ class Filter:
             return method(*arguments, **options)
         except Exception as error:
             # Our own errors, and a built-in's ValueError, are already written for the user.
-            is_own_words = isinstance(
-                error, (MinicodecError, ValueError) if self.built_in else MinicodecError
-            )
+            ours = (MinicodecError, ValueError) if self.built_in else MinicodecError
+            is_own_words = isinstance(error, ours)
             what = str(error) if is_own_words else f"{type(error).__name__}: {error}"
             failure = FilterError(f"The filter {self.name} failed {when}: {' '.join(what.split())}")
             raise failure from (None if is_own_words else error)

@@ -161,9 +161,8 @@ def check_names_differ(filters: Sequence[Filter]) -> None:
     seen: dict[str, tuple[object, ...]] = {}
     for each in filters:
         # A file is run afresh for each mention, so its functions are equal but not the same.
-        identity = tuple(
-            getattr(each.source, key, None) for key in ("__module__", "__qualname__", "__code__")
-        )
+        marks = "__module__", "__qualname__", "__code__"
+        identity = tuple(getattr(each.source, mark, None) for mark in marks)
         if not each.built_in and seen.setdefault(each.name, identity) != identity:
             raise MinicodecError(
                 f"Two different filters are both named {each.name}, and no decoder could tell them apart. "

@@ -16,6 +16,7 @@ from .layout import CHROMA, LUMA, Windows, macroblock_corners, pad_edges
 # up to 8×8, so blocks that lie further are moved in.
 MARGIN = 16
 
+# (16, 2): the x and y of each luma block's first sample in its macroblock.
 BLOCK_CORNERS = np.array([(x, y) for y in range(0, 16, 4) for x in range(0, 16, 4)], np.int32)
 
 
@@ -34,8 +35,8 @@ class Reference:
 
     @cached_property
     def luma(self) -> Array:
-        """(4, H, W) with margins: whole samples, then those half a sample right, down, and both (8-241 on)."""
-        padded = pad_edges(self.picture.y, MARGIN + 3)
+        """(4, H, W) with margins: whole samples, then those half a sample right, down, and both (8.4.2.2.1)."""
+        padded = pad_edges(self.picture.y, MARGIN + 3)  # the taps reach 3 samples further
         height, stride = padded.shape
         whole = padded.ravel()
         right = _six_taps(whole, 1)
@@ -43,6 +44,7 @@ class Reference:
         halves = (right + 16) >> 5, (_six_taps(whole, stride) + 16) >> 5, (both + 512) >> 10
         planes = np.empty((4, whole.size), np.int16)
         planes[0] = whole
+        # A result belongs to the third of its six samples. Those that wrap round a row's end are cut off.
         for plane, half, start in zip(planes[1:], halves, (2, 2 * stride, 2 * stride + 2)):
             plane[start : start + half.size] = half.clip(half.dtype.type(0), half.dtype.type(255))
         return planes.reshape(4, height, stride)[:, 3:-3, 3:-3].copy()
@@ -55,7 +57,7 @@ class Reference:
 
 @lru_cache(maxsize=2)
 def _quarter_pairs(height: int, stride: int) -> Array:
-    """(2, 16): for each fraction 4·y + x, where its two samples lie in `Reference.luma` (8-250 to 8-261)."""
+    """(2, 16): for each fraction 4·y + x, where its two samples lie in `Reference.luma` (8.4.2.2.1)."""
 
     def offset(half_x: int, half_y: int) -> int:
         plane = half_x % 2 + 2 * (half_y % 2)
@@ -75,6 +77,7 @@ class Compensator:
 
     def __init__(self, references: Sequence[Reference]) -> None:
         planes = [reference.luma for reference in references]
+        # (references, 4, H, W) and (references, 2, H, W)
         self.luma = planes[0][None] if len(planes) == 1 else np.array(planes)  # one needs no copy
         self.chroma = np.array([reference.chroma for reference in references])
         self.height, self.stride = self.luma.shape[2:]
@@ -89,14 +92,15 @@ class Compensator:
         column = _within(corners[..., 0] + MARGIN + (x >> 2), self.stride - size - 1)
         row = _within(corners[..., 1] + MARGIN + (y >> 2), self.height - size - 1)
         start = (index * np.intp(4 * self.height) + row) * self.stride + column
-        first, second = self._luma_windows[size][start + self._pairs.take(4 * (y & 3) + (x & 3), axis=1)]
-        first += second
+        fraction = 4 * (y & 3) + (x & 3)
+        first, second = self._luma_windows[size][start + self._pairs.take(fraction, axis=1)]
+        first += second  # (first + second + 1) >> 1, in place
         first += 1
         first >>= 1
         return first
 
     def predict_chroma(self, corners: Array, motion: Array, size: int) -> Array:
-        """(size, size, 2, B) for B blocks at luma `corners`: bilinear, to an eighth of a sample (8-270)."""
+        """(size, size, 2, B) for B blocks at luma `corners`: bilinear, to an eighth of a sample (8.4.2.2.2)."""
         x, y, index = motion.T
         height, stride = self.chroma.shape[2:]
         column = _within((corners[:, 0] + MARGIN) // 2 + (x >> 3), stride - size - 1)

@@ -2,6 +2,15 @@
 
 Those samples are the block's *edge*, ordered from the bottom left, round the corner, to the top right.
 Every mode but Plane is a weighted mean of them, so a matrix product predicts all modes of many blocks.
+
+     4 | 5  6  7  8  9 10 11 12
+    ---+-----------
+     3 |
+     2 |   a 4×4 block
+     1 |   and its edge
+     0 |
+
+The edges are read from the *canvas*: the picture as decoded so far, flattened.
 """
 
 from dataclasses import dataclass
@@ -67,6 +76,7 @@ def _intra4_weights(mode: str, x: int, y: int) -> Array:
             return (around if x % 2 else between)(left0 - 1 - y - x // 2)
 
 
+# (13, 9 · 16): from an edge to every sample in every mode.
 INTRA4_WEIGHTS = np.array(
     [_intra4_weights(mode, x, y) for mode in INTRA4_MODES for y in range(4) for x in range(4)], np.float32
 ).T.copy()
@@ -88,6 +98,7 @@ class SquarePredictor:
     def __init__(self, size: int, modes: tuple[str, ...], slope_gain: int) -> None:
         self.plane_mode, self.slope_gain = modes.index("Plane"), slope_gain
         y, x = split_blocks(np.indices((size, size)), 4).reshape(2, -1)
+        # Row i stands for edge sample i, so sums of rows are weights. Chroma has 8 more, for its DC mode.
         edge = np.eye(2 * size + 1 + (8 if size == 8 else 0))
         left, top = edge[size::-1], edge[size : 2 * size + 1]  # both start at the corner
         if size == 16:
@@ -98,6 +109,7 @@ class SquarePredictor:
         means = {"Vertical": top[1 + x], "Horizontal": left[1 + y], "DC": dc, "Plane": 0 * dc}
         self.weights = np.concatenate([means[mode] for mode in modes]).T.astype(np.float32, order="C")
 
+        # Plane is (a + b·x + c·y + 16) >> 5 about the centre. The slopes b and c are H and V, scaled.
         ramp = np.arange(size + 1) - size // 2
         self.plane_terms = np.array([16 * (left[-1] + top[-1]), ramp @ top, ramp @ left], np.int32).T
         self.plane_basis = np.array([np.ones_like(x), x + 1 - size // 2, y + 1 - size // 2], np.float32)
@@ -150,12 +162,12 @@ def _square_edge(origin: Array, stride: int, size: int, has_left: Array, has_top
 def _allowed(modes: tuple[str, ...]) -> Array:
     """[has left, has top, has corner] to which of these modes have the samples that they read."""
     left, top, corner = np.indices((2, 2, 2), bool)
-    needs = {"DC": left | ~left, "Horizontal": left, "Horizontal up": left}
+    needs = {"DC": np.ones_like(left), "Horizontal": left, "Horizontal up": left}
     needs |= dict.fromkeys(("Vertical", "Vertical left", "Diagonal down left"), top)
     return np.stack([needs.get(mode, left & top & corner) for mode in modes], axis=-1)
 
 
-_ALLOWED = [_allowed(modes) for modes in (INTRA4_MODES, INTRA16_MODES, CHROMA_MODES)]
+_ALLOWED4, _ALLOWED16, _ALLOWED_CHROMA = map(_allowed, (INTRA4_MODES, INTRA16_MODES, CHROMA_MODES))
 
 
 @dataclass
@@ -181,6 +193,7 @@ class Edges:
         samples, stride = block_positions(coded.shape)[addresses], 16 * coded.shape[1]
         origins = samples[..., 0]
 
+        # Each is (M, 16): whether the 4×4 block has that neighbour.
         left, top, corner, top_right = present[:, _SIDE_CELLS // 16].swapaxes(0, 1)
         intra4 = _square_edge(origins[:, :16], stride, 4, left, top)
         beyond = origins[:, :16, None] - stride + np.arange(4, 8)
@@ -189,12 +202,12 @@ class Edges:
         return cls(
             neighbours,
             samples,
-            np.concatenate([intra4, beyond], axis=-1),
-            _square_edge(origins[:, 0], stride, 16, *sides[:2]),
-            _square_edge(origins[:, 16::4], stride // 2, 8, sides[0][:, None], sides[1][:, None]),
-            _ALLOWED[0][left, top, corner],
-            _ALLOWED[1][sides],
-            _ALLOWED[2][sides],
+            intra4=np.concatenate([intra4, beyond], axis=-1),
+            intra16=_square_edge(origins[:, 0], stride, 16, *sides[:2]),
+            chroma=_square_edge(origins[:, 16::4], stride // 2, 8, sides[0][:, None], sides[1][:, None]),
+            allowed4=_ALLOWED4[left, top, corner],
+            allowed16=_ALLOWED16[sides],
+            allowed_chroma=_ALLOWED_CHROMA[sides],
         )
 
     def __getitem__(self, rows: Array) -> "Edges":

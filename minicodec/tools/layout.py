@@ -14,6 +14,11 @@ CODING_ORDER = QUADRANT_BLOCKS.ravel()
 QUADRANT_OF_BLOCK = np.argsort(CODING_ORDER) // 4
 
 
+def nonzero_masks(levels: Array) -> Array:
+    """(..., 16) levels to (...) integers, whose bit k says that level k is not zero."""
+    return np.packbits(levels != 0, bitorder="little").view("<u2").reshape(levels.shape[:-1])
+
+
 def split_blocks(plane: Array, size: int) -> Array:
     """(..., H, W) to (..., H/size · W/size, size, size): the square blocks, row after row."""
     *lead, height, width = plane.shape

@@ -16,7 +16,7 @@ CURRENT, LEFT, TOP, TOP_RIGHT, TOP_LEFT, NOWHERE = range(6)
 MISSING = -1  # the address of the stand-in
 
 _MACROBLOCK_AT = {(0, 0): CURRENT, (-1, 0): LEFT, (0, -1): TOP, (1, -1): TOP_RIGHT, (-1, -1): TOP_LEFT}
-_TURN = np.argsort(CODING_ORDER).tolist()
+_TURN = np.argsort(CODING_ORDER).tolist()  # each block's place in the coding order
 
 
 def cell(x: int, y: int, dx: int, dy: int) -> int:

@@ -10,7 +10,7 @@ from ..picture import Array
 
 MAX_QP = 51
 
-# normAdjust4x4 (8-315) by QP % 6, for positions with two even coordinates, one odd, and two odd.
+# normAdjust4x4 (8.5.9) by QP % 6, for positions with two even coordinates, one odd, and two odd.
 NORM_ADJUST = np.array([[10, 13, 16], [11, 14, 18], [13, 16, 20], [14, 18, 23], [16, 20, 25], [18, 23, 29]])
 ODD_COORDINATES = np.array([row % 2 + column % 2 for row in range(4) for column in range(4)])
 
@@ -22,7 +22,8 @@ CHROMA_QP = np.array(
     [*range(30), 29, 30, 31, 32, 32, 33, 34, 34, 35, 35, 36, 36, 37, 37, 37, 38, 38, 38, 39, 39, 39, 39]
 )
 
-# (52, 16): the step of each coefficient, were the transform orthonormal.
+# (52, 16): the step of each coefficient, were the transform orthonormal. The inverse transform's basis
+# vectors have the lengths 2 (even) and √2.5 (odd), and it ends by dividing by 64.
 STEPS = (SCALE * np.array([4, 2 * 2.5**0.5, 2.5])[ODD_COORDINATES] / 64).astype(np.float32)
 
 

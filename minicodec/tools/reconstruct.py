@@ -22,7 +22,11 @@ def add_residual(prediction: Array, residual: Array) -> Array:
 
 
 def reconstruct(coded: CodedPicture, references: Sequence[Reference]) -> tuple[Picture, Picture]:
-    """The prediction, and the reconstruction before any filter."""
+    """The prediction, and the reconstruction before any filter.
+
+    Inter and I_PCM macroblocks need nothing from this picture, so they come first, all at once. The
+    other intra macroblocks then read their decoded neighbours, in a wavefront.
+    """
     residual = decode_residual(coded)
     prediction = predict_inter(coded, references)
     canvas = new_canvas(from_blocks(add_residual(prediction, residual), coded.shape).flatten(np.int16))
@@ -44,6 +48,7 @@ def predict_inter(coded: CodedPicture, references: Sequence[Reference]) -> Array
     if inter.size:
         numbers, motion = coded.reference[inter], coded.motion[inter]
         used = sorted((r for r in references if (numbers == r.number).any()), key=lambda r: r.number)
+        # Each slice has its own list of references. Index one list for the whole picture instead.
         motion[..., 2] = np.searchsorted([reference.number for reference in used], numbers)
         prediction[inter] = Compensator(used).predict(inter, motion)
     return prediction

@@ -4,12 +4,12 @@ import numpy as np
 
 from ..coded import CodedPicture
 from ..picture import Array
-from .layout import LUMA
+from .layout import LUMA, nonzero_masks
 
 
 def has_luma_levels(coded: CodedPicture) -> Array:
     """(N, 16): whether each luma block has a level other than zero."""
-    return np.packbits(coded.levels != 0).view(np.uint16).reshape(-1, 24)[:, LUMA] != 0
+    return nonzero_masks(coded.levels)[:, LUMA] != 0
 
 
 def boundary_strengths(coded: CodedPicture) -> Array:
@@ -21,6 +21,7 @@ def boundary_strengths(coded: CodedPicture) -> Array:
     1  the blocks come from different pictures, or their vectors differ by a whole sample or more
     0  otherwise, and on the picture's border
     """
+    # What each block asks for by itself. An edge takes the larger of its two.
     alone = coded.grid(np.where(coded.is_intra[:, None], 3, 2 * has_luma_levels(coded)))
     maps = [alone, *map(coded.grid, (coded.reference, coded.motion[..., 0], coded.motion[..., 1]))]
     strengths = np.zeros((2, *alone.shape), np.int32)
@@ -30,8 +31,9 @@ def boundary_strengths(coded: CodedPicture) -> Array:
 
 
 def _between_rows(alone: Array, reference: Array, x: Array, y: Array) -> Array:
+    """Bs between each row of blocks and the next. Transposed maps give it between columns."""
     moved = (reference[1:] != reference[:-1]) | (abs(x[1:] - x[:-1]) >= 4) | (abs(y[1:] - y[:-1]) >= 4)
     strengths = np.maximum(np.maximum(alone[1:], alone[:-1]), moved)
     macroblock_edges = strengths[3::4]
-    macroblock_edges += macroblock_edges == 3
+    macroblock_edges += macroblock_edges == 3  # intra: 3 becomes 4
     return strengths

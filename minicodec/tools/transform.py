@@ -18,7 +18,7 @@ HADAMARD_2 = np.array([[1, 1], [1, -1]])
 
 LUMA_DC = np.kron(HADAMARD_4, HADAMARD_4).astype(np.int32)
 CHROMA_DC = np.kron(HADAMARD_2, HADAMARD_2).astype(np.int32)
-_LARGEST = 2**15 - 33  # leaves room to add the rounding
+_LARGEST = 2**15 - 33  # in 16 bits, with room to add the rounding of 32
 
 
 def _orthonormal(basis: Array) -> Array:
@@ -42,7 +42,7 @@ def forward_with_dc(residual: Array) -> Array:
 
 
 def _butterflies(d: Array) -> Array:
-    """The 1-D inverse transform along the first axis (8-338 to 8-345)."""
+    """The 1-D inverse transform along the first axis (8.5.12.2)."""
     e0, e1 = d[0] + d[2], d[0] - d[2]
     e2, e3 = (d[1] >> 1) - d[3], d[1] + (d[3] >> 1)
     return np.array([e0 + e3, e1 + e2, e1 - e2, e0 - e3])
@@ -94,7 +94,7 @@ def scale_levels(coded: CodedPicture, addresses: Array) -> Array:
 
 
 def decode_residual(coded: CodedPicture) -> Array:
-    """(N, 24, 16): what is added to the prediction. I_PCM has no prediction, so all its samples are."""
+    """(N, 24, 16): what is added to the prediction. In I_PCM, which has none, that is the samples."""
     residual = np.zeros(coded.levels.shape, np.int16)
     with_levels = np.flatnonzero(coded.levels.any(axis=(1, 2)))
     residual[with_levels] = inverse_transform(scale_levels(coded, with_levels))

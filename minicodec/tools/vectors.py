@@ -21,7 +21,7 @@ Motion = tuple[int, int, int]  # x, y, reference index
 INTRA: Motion = (0, 0, NO_REFERENCE)
 UNAVAILABLE: Motion = (0, 0, -2)
 A, B, C, D = range(4)
-MEDIAN = 3
+MEDIAN = 3  # the fourth choice of predictor, after A, B and C; D only ever stands in for C
 
 
 class Partition(NamedTuple):
@@ -31,7 +31,7 @@ class Partition(NamedTuple):
     favourite: int  # the neighbour that a 16×8 or 8×16 half tries first, or MEDIAN
 
 
-PARTITIONS: list[Partition] = []
+PARTITIONS: list[Partition] = []  # all 41, in the order made below
 
 
 def _split(x0: int, y0: int, side: int, width: int, height: int, *favourites: int) -> list[Partition]:
