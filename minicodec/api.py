@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import islice
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -36,8 +35,9 @@ from .video import (
     wrapping,
     write_stream,
 )
+from .video.inputs import FileName
+from .video.options import check_frames
 
-FileName = str | os.PathLike[str]
 RATE_TOLERANCE = 0.1  # a larger miss of --bitrate is worth a notice
 
 
@@ -154,12 +154,8 @@ def encode(
         sizes = [picture["bits"] // 8 for picture in pictures]
         level = encoder.headers.final_level(sizes)
         spool.seek(0)
-        units = (
-            (with_level(spool.read(count), level), True)
-            if picture["type"] == "I"
-            else (spool.read(count), False)
-            for count, picture in zip(sizes, pictures)
-        )
+        spooled = zip(map(spool.read, sizes), (picture["type"] == "I" for picture in pictures))
+        units = ((with_level(data, level) if is_idr else data, is_idr) for data, is_idr in spooled)
         stream = b"".join(data for data, _ in units) if output is None else None
         written = sum(sizes) if output is None else write_stream(output, units, video.format, [video])
 
@@ -201,8 +197,7 @@ def decode_steps(
     Damage is told as a notice, or else added to the list `damage`. `trace` is given each parsed NAL unit;
     since it must account for every bit, even pictures that a container hides are then yielded.
     """
-    if frames is not None and (not isinstance(frames, Integral) or frames < 1):
-        raise MinicodecError(f"--frames is {frames!r}. Give a whole number from 1.")
+    check_frames(frames)
     if not isinstance(stream, str | os.PathLike | bytes | bytearray | memoryview):
         raise MinicodecError(f"Give the stream as a file's name or as bytes, not as {type(stream).__name__}.")
     own_loop, own_post = (None if spec is None else resolve(spec) for spec in (loop, post))

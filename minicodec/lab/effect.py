@@ -157,9 +157,8 @@ def _spending(found: Row) -> Row:
 
 
 def _control(probe: Row) -> Row:
-    count, before, after = (
-        sum(probe[key]) for key in ("inter_samples", "unfiltered_error", "filtered_error")
-    )
+    count = sum(probe["inter_samples"])
+    before, after = sum(probe["unfiltered_error"]), sum(probe["filtered_error"])
     return {
         "unfiltered_mse": before / count if count else None,
         "filtered_mse": after / count if count else None,

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from bitstring import Bits
 
-from ..api import FileName, decode_steps, plain_data
+from ..api import decode_steps, plain_data
 from ..decoder.damage import Damage
 from ..errors import DamagedStream, MinicodecError, UnsupportedStream, notice
 from ..hook.chain import Chain, FilterRun
@@ -23,7 +23,7 @@ from ..progress import progress_bar
 from ..tools.quantisation import MAX_QP
 from ..tools.threads import one_blas_thread
 from ..video import VideoWriter, open_video, parse_fps, psnr, raw, read_stream
-from ..video.inputs import is_pipe, is_standard
+from ..video.inputs import FileName, is_pipe, is_standard
 
 
 class Decoded(NamedTuple):

@@ -42,7 +42,7 @@ def _local_mean(plane: Array) -> Array:
 def psnr_b(original: Array, decoded: Array, blocks: Sequence[int] = (4, 16)) -> float:
     """PSNR with a penalty for blockiness (Yim and Bovik), in dB; never more than PSNR.
 
-    `blocks` are the grids that are looked at: by default H.264's transform blocks and macroblocks.
+    `blocks` are the grids whose penalties are summed. We take H.264's transform blocks and macroblocks.
     """
     return decibels(mse(original, decoded) + sum(blocking_effect(decoded, block) for block in blocks))
 

@@ -106,12 +106,8 @@ def load_study(path: FileName) -> Any:
         if (version := data["format_version"]) > FORMAT_VERSION:
             raise MinicodecError(f"{path} is a study of the later format {version}. Upgrade minicodec.")
         study = kind(**{each.name: data[each.name] for each in fields(kind) if each.name in data})
-        (
-            study.tables(),
-            study.charts(),
-            study.sheets(),
-            study.summary(),
-        )  # between them, they read all the figures
+        for show in study.tables, study.charts, study.sheets, study.summary:
+            show()  # between them, they read all the figures
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise MinicodecError(f"{path} is damaged ({error!r}). Run the study again.") from None
     return study

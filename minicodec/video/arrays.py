@@ -31,10 +31,8 @@ def open_sequence(source: Any) -> Video:
         notice("The video is RGB: converted to 8-bit 4:2:0.")
     elif not grey and planes[1].shape != ((height + 1) // 2, (width + 1) // 2):
         notice("The video has more chroma than 4:2:0: converted to 8-bit 4:2:0.")
-    if (
-        planes[0].dtype.kind == "f"
-        and 0 < np.max(source if isinstance(source, np.ndarray) else planes[0]) <= 1
-    ):
+    at_hand = source if isinstance(source, np.ndarray) else planes[0]
+    if planes[0].dtype.kind == "f" and 0 < np.max(at_hand) <= 1:
         raise MinicodecError("The video's samples run from 0 to 1, not from 0 to 255. Multiply them by 255.")
 
     def convert(items: Iterable[Any]) -> Iterator[TypedPicture]:

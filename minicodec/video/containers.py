@@ -42,12 +42,8 @@ def video_stream(source: Path | bytes, name: str) -> Iterator[tuple["InputContai
         ) from None
     with container:
         stream = container.streams.best("video")
-        # FFmpeg takes any .txt or .nfo file for a film of a terminal.
-        if (
-            not isinstance(stream, av.VideoStream)
-            or not stream.codec_context
-            or container.format.name == "tty"
-        ):
+        is_text = container.format.name == "tty"  # FFmpeg takes any .txt file for a film of a terminal
+        if is_text or not isinstance(stream, av.VideoStream) or not stream.codec_context:
             raise MinicodecError(f"{name} holds no video that can be read.")
         yield container, stream
 
@@ -77,9 +73,8 @@ def _mkv_is_cut(source: Path | bytes) -> bool:
 
 def stream_fps(stream: "VideoStream") -> Fraction | None:
     """FFmpeg offers a guess and a mean, each a hair off where the container's clock is coarse."""
-    rates = [
-        rate for rate in (stream.guessed_rate, stream.average_rate) if rate and MIN_FPS <= rate <= MAX_FPS
-    ]
+    offered = stream.guessed_rate, stream.average_rate
+    rates = [rate for rate in offered if rate and MIN_FPS <= rate <= MAX_FPS]
     if len(rates) == 2 and rates[0] > 1.5 * rates[1] and stream.frames:
         del rates[0]  # of variable-rate video, the guess is only a common clock
     for rate in rates:
@@ -129,9 +124,8 @@ def open_file(path: Path, fps: Fraction | None) -> Video:
             picture = Picture(*(np.rot90(plane, turns).copy() for plane in planes))
             yield picture, "I" if frame.pict_type == INTRA else "P"
 
-    return Video(
-        name, VideoFormat(width, height, fps or VideoFormat.fps, aspect, full_range), None, read, path
-    )
+    format = VideoFormat(width, height, fps or VideoFormat.fps, aspect, full_range)
+    return Video(name, format, None, read, path)
 
 
 def _frames(path: Path, tell: Callable[[str], None]) -> Generator["VideoFrame", None, None]:

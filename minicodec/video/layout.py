@@ -70,9 +70,8 @@ def _averaged_down(plane: Array, shape: tuple[int, int]) -> Array:
         if plane.shape[axis] == shape[axis]:
             plane = plane.repeat(2, axis)
     plane = _padded_to_even(plane).astype(np.uint16)
-    return (plane[::2, ::2] + plane[::2, 1::2] + plane[1::2, ::2] + plane[1::2, 1::2] + 2 >> 2).astype(
-        np.uint8
-    )
+    total = plane[::2, ::2] + plane[::2, 1::2] + plane[1::2, ::2] + plane[1::2, 1::2]
+    return ((total + 2) >> 2).astype(np.uint8)
 
 
 def from_rgb(rgb: Array) -> Picture:

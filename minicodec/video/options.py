@@ -3,6 +3,7 @@
 import operator
 import re
 from fractions import Fraction
+from numbers import Integral
 
 from ..errors import MinicodecError
 from ..picture import MAX_HEIGHT, MAX_WIDTH, within_limits
@@ -34,6 +35,11 @@ def check_size(width: int, height: int, name: str) -> None:
             f"{name} has pictures of {width}x{height}, past the limit of {MAX_WIDTH}x{MAX_HEIGHT}. "
             "Scale them down first."
         )
+
+
+def check_frames(frames: int | None) -> None:
+    if frames is not None and (not isinstance(frames, Integral) or frames < 1):
+        raise MinicodecError(f"--frames is {frames!r}. Give a whole number, 1 or more.")
 
 
 def parse_size(size: Size) -> tuple[int, int]:
@@ -80,9 +86,8 @@ def size_in_name(stem: str) -> tuple[int, int] | None:
 
 def fps_in_name(stem: str) -> Fraction | None:
     """The rate in a name such as call_12fps, crowd_1080p50 or BQMall_832x480_60."""
-    usual = (
-        r"(23\.976?|23\.98|29\.97|59\.94|15|20|24|25|30|50|60|120)"  # other numbers count pictures or bits
-    )
+    # Other numbers count pictures or bits.
+    usual = r"(23\.976?|23\.98|29\.97|59\.94|15|20|24|25|30|50|60|120)"
     patterns = (
         r"(?<!\d)([1-9]\d{0,2}(?:\.\d{1,3})?)[ _]?(?:fps|hz)",
         rf"(?:\d{{3}}p|\d[x×]\d+[_@-]){usual}(?![a-z\d]|_frames)",

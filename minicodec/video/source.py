@@ -6,14 +6,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from fractions import Fraction
 from itertools import chain, islice
-from numbers import Integral
 from typing import Any
 
 from ..errors import MinicodecError
 from ..picture import Picture
 from . import arrays, containers, raw, y4m
 from .inputs import FileName, as_path, display_name, is_pipe, open_input
-from .options import Rate, Size, parse_fps, parse_size
+from .options import Rate, Size, check_frames, parse_fps, parse_size
 from .video import TypedPicture, Video, no_pictures, only_once
 
 
@@ -30,15 +29,14 @@ def open_video(
     """
     wanted = None if size is None else parse_size(size)
     rate = None if fps is None else parse_fps(fps)
-    if frames is not None and (not isinstance(frames, Integral) or frames < 1):
-        raise MinicodecError(f"--frames is {frames!r}, but must be a whole number, 1 or more.")
+    check_frames(frames)
 
-    if isinstance(source, (str, os.PathLike)):
-        video = (
-            _open_pipe(source, wanted, rate) if is_pipe(source) else _open_file(source, wanted, rate, frames)
-        )
-    else:
+    if not isinstance(source, (str, os.PathLike)):
         video = source if isinstance(source, Video) else arrays.open_sequence(source)
+    elif is_pipe(source):
+        video = _open_pipe(source, wanted, rate)
+    else:
+        video = _open_file(source, wanted, rate, frames)
 
     format = video.format
     if wanted and tuple(side + side % 2 for side in wanted) != (format.width, format.height):

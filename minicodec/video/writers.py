@@ -100,10 +100,10 @@ def _mux(path: str, muxer: str, first: AccessUnit, rest: Iterator[AccessUnit], f
     import av
 
     fps = Fraction(format.fps)
-    options = (
-        {"movflags": "+faststart", "video_track_timescale": str(fps.numerator)} if muxer == "mp4" else {}
-    )
-    with av.open(f"file:{path}", "w", muxer, options={"fflags": "+bitexact", **options}) as container:
+    options = {"fflags": "+bitexact"}
+    if muxer == "mp4":
+        options |= {"movflags": "+faststart", "video_track_timescale": str(fps.numerator)}
+    with av.open(f"file:{path}", "w", muxer, options=options) as container:
         # The stream's description, parameter sets included, is taken from its first picture.
         with av.open(io.BytesIO(first[0]), "r", "h264") as sample:
             stream = container.add_stream_from_template(sample.streams.video[0], opaque=True)

@@ -17,6 +17,7 @@ from .video import TypedPicture, Video, even_size, no_pictures, only_once, usual
 
 MAGIC = b"YUV4MPEG2"
 LONGEST_LINE = 4096
+CHROMA_AND_DEPTH = r"(444alpha|420|422|444|411|mono)(?:jpeg|mpeg2|paldv|p?([89]|1[0-6]))?"  # the C tag
 
 
 def header(format: VideoFormat) -> bytes:
@@ -108,10 +109,7 @@ def _read_header(file: BinaryIO, name: str, fps: Fraction | None) -> tuple[Video
         notice(f"{name} is interlaced: both fields are taken as one picture.")
 
     colour = tags.get("C", extras.get("YSCSS", "420"))
-    known = re.fullmatch(
-        r"(444alpha|420|422|444|411|mono)(?:jpeg|mpeg2|paldv|p?([89]|1[0-6]))?", colour.lower()
-    )
-    if not known:
+    if not (known := re.fullmatch(CHROMA_AND_DEPTH, colour.lower())):
         raise MinicodecError(f"{name} has the unknown chroma format {colour!r}. Convert it to 4:2:0 first.")
     layout = Layout(width, height, known[1], int(known[2] or 8))
     if layout.needs_conversion:

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...api import FileName, decode_steps
+from ...api import decode_steps
 from ...decoder.damage import Damage
 from ...hook.registry import Spec
 from ...hook.step import Step
 from ...picture import Array
+from ...video.inputs import FileName
 from .anatomy import spent_bits
 from .tracing import Recorder
 

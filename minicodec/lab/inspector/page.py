@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...api import FileName, decode_steps
+from ...api import decode_steps
 from ...coded import MbType
 from ...decoder.damage import Damage
 from ...errors import MinicodecError, notice
@@ -23,7 +23,7 @@ from ...progress import progress_bar
 from ...tools.intra import CHROMA_MODES
 from ...tools.transform import scale_levels
 from ...video import Video, atomic_output, open_video, psnr, raw
-from ...video.inputs import display_name
+from ...video.inputs import FileName, display_name
 from . import anatomy, edges
 from .story import BLOCK_NAMES, LIST_PLACES
 from .text import value_text

@@ -92,7 +92,7 @@ class Runner:
             if job.key in followers:
                 (self._scratch / job.key).write_bytes(stream)
                 ready.extend(followers.pop(job.key))
-            if job.is_as_planned and not (job.base and not job.base.is_as_planned):
+            if job.is_as_planned and (job.base is None or job.base.is_as_planned):
                 if stream:
                     self.cache.write(f"stream {job.key}", stream)
                 self.cache.put(job.key, outcome)

@@ -138,9 +138,10 @@ def module_files(name: str, homes: Iterable[Path] = ()) -> list[Path]:
             return files
     with suppress(ImportError, ValueError, AttributeError):
         if spec := importlib.util.find_spec(top):
+            file = spec.origin if spec.has_location else None
             place = next(
-                iter(spec.submodule_search_locations or []), spec.origin if spec.has_location else None
-            )
+                iter(spec.submodule_search_locations or []), file
+            )  # a package's folder, if it is one
             if place and is_local(place):
                 return _files_under(Path(place).parent, name)
     return []

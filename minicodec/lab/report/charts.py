@@ -62,9 +62,8 @@ def svg(chart: Chart) -> str:
     names = list(dict.fromkeys(n for each in chart.panels if isinstance(each, Lines) for n in each.series))
     columns = max(1, min(4, 120 // (8 + max(map(len, names), default=0))))
     bars = max((len(each.values) for each in chart.panels if isinstance(each, Bars)), default=0)
-    height = (
-        0.8 + 1.4 * LINE_HEIGHT * bars if bars else HEIGHT + LINE_HEIGHT * math.ceil(len(names) / columns)
-    )
+    legend_height = LINE_HEIGHT * math.ceil(len(names) / columns)
+    height = 0.8 + 1.4 * LINE_HEIGHT * bars if bars else HEIGHT + legend_height
 
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of letters that matplotlib's font lacks

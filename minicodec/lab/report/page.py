@@ -19,9 +19,8 @@ def page(study: "Study", tables: list[Table], charts: list[tuple[Chart, str]]) -
     """Each chart comes with its SVG."""
     settings = study.settings
     names = [clip["name"] for clip in settings["clips"]]
-    title = (
-        f"What {settings['filter']} does in the loop" if "filter" in settings else "In the loop or after it?"
-    )
+    is_effect = "filter" in settings
+    title = f"What {settings['filter']} does in the loop" if is_effect else "In the loop or after it?"
     errors = dict.fromkeys(row["traceback"] + row["error"] for row in getattr(study, "failures", []))
     clips = [{"name": name, "stills": _stills(study.stills.get(name))} for name in names]
 
