@@ -5,6 +5,9 @@ import logging
 # For what is worth telling but stops nothing, such as a conversion of the input.
 notice = logging.getLogger("minicodec").warning
 
+# A few changed bits can make a stream ask for something that we have never heard of.
+NEWER_OR_DAMAGED = "Upgrade minicodec if a later release wrote it; otherwise it is damaged."
+
 
 class MinicodecError(Exception):
     """Bad input or a bad option. The command line prints the message and no traceback."""

@@ -6,10 +6,12 @@ from functools import cache
 from pathlib import Path
 
 import pytest
+from bitstring import BitArray, Bits
 from handmade import P, Stream, inter, split
 from oracles import ffmpeg_decode, x264_encode
 
 import minicodec
+from minicodec.bitstream import side
 from minicodec.errors import DamagedStream
 
 CLIP = list(minicodec.sample_clip(9, (48, 32)))
@@ -109,6 +111,29 @@ def test_a_broken_rule_is_named(spoil, cause):
     result = minicodec.decode(spoil(Stream().sps().pps().idr()).idr(1).data)
     assert result.pictures == ffmpeg_decode(Stream().sps().pps().idr().idr(1).data)
     assert cause in result.damage[0].cause
+
+
+@pytest.mark.parametrize("place", ["loop", "post"])
+def test_a_changed_bit_in_the_first_declaration_is_never_blamed_on_our_version_alone(place):
+    stream = Bits.from_bytes(minicodec.encode(CLIP[:1], qp=45, **{place: "wiener"}).stream)
+    declaration = side.declaration_bits([side.Declared("wiener", True, 1, ("thrifty",))])
+    start, messages = stream.bin.index(declaration.bin), []
+    for position in range(start, start + len(declaration)):
+        spoilt = BitArray(stream)
+        spoilt.invert(position)
+        try:
+            minicodec.decode(spoilt.to_bytes())
+        except minicodec.MinicodecError as error:
+            messages.append(str(error))
+    assert sum("that we lack" in message for message in messages) >= 5 * len("wiener")
+    assert all("damaged" in message for message in messages if "Upgrade" in message)
+
+
+def test_an_option_that_a_built_in_refuses_is_damage():
+    sps, pps, picture = split(minicodec.encode(CLIP[:1]).stream)
+    sei = side.post_sei(side.PostRun([side.Declared("spp", True, 1, ("much",))], [side.SideData()]))
+    result = minicodec.decode(sps + pps + bytes(sei) + picture + sps + pps + picture)
+    assert report(result) == [(0, True)] and "threshold of spp" in result.damage[0].cause
 
 
 def test_damage_is_a_notice_where_no_list_collects_it(caplog):

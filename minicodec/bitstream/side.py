@@ -11,7 +11,7 @@ from decimal import Decimal
 
 from bitstring import BitArray, Bits
 
-from ..errors import DamagedStream, MinicodecError
+from ..errors import NEWER_OR_DAMAGED, DamagedStream, MinicodecError
 from .nal import NalType, NalUnit
 from .reader import BitReader
 
@@ -113,7 +113,7 @@ def read_declaration(reader: BitReader) -> list[Declared]:
     if (version := reader.ue("format_version_minus1") + 1) != FORMAT_VERSION:
         raise MinicodecError(
             f"This stream's filter data has format version {version}, and this release reads {FORMAT_VERSION}. "
-            "Upgrade minicodec."
+            f"{NEWER_OR_DAMAGED}"
         )
     chain = []
     for _ in range(reader.ue("filter_count_minus1", MAX_FILTERS - 1) + 1):

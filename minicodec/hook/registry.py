@@ -8,6 +8,7 @@ import functools
 import hashlib
 import importlib
 import inspect
+import os
 import pkgutil
 import sys
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ from types import ModuleType
 from typing import Any
 
 from ..bitstream.side import MAX_FILTERS, MAX_TEXT_BYTES, Declared, can_send
-from ..errors import DamagedStream, FilterError, MinicodecError, notice
+from ..errors import NEWER_OR_DAMAGED, DamagedStream, FilterError, MinicodecError, notice
 from .contract import REQUIRED, Filter, is_filter, names_a_file, option_defaults, sent_options
 from .spec import Named, parse_spec
 
@@ -57,7 +58,8 @@ def load_file(name: str | Path) -> ModuleType:
     """Run a user's file afresh, under a name that hides no other module. It may import files beside it."""
     path = Path(name).expanduser().resolve()
     if not path.is_file():
-        raise MinicodecError(f"There is no file {name}. Check the path of the filter's file.")
+        mend = f"Did you mean {name}.py?" if os.path.isfile(f"{path}.py") else "Check the filter's path."
+        raise MinicodecError(f"There is no file {name}. {mend}")
     module = ModuleType(f"minicodec_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
@@ -111,6 +113,8 @@ def _find(name: str) -> Any:
         return _installed(installed[name])
     if _is_file_alone(name):
         raise MinicodecError(f"{name} is a file. Name the filter in it too, as in {name}::soften.")
+    if os.path.isfile(file := f"{name}.py"):
+        raise MinicodecError(f"There is no filter {name}. Give the file's whole name, as in {file}::soften.")
     close = difflib.get_close_matches(name, [*built_in_names(), *installed], 1)
     hint = f"Did you mean {close[0]}?" if close else "Your own is named like my_filters.py::soften."
     raise MinicodecError(f"There is no filter {name}. {hint} `minicodec filters` lists them.")
@@ -197,10 +201,14 @@ class Plugins:
         if declared.built_in:
             if name not in built_in_names():
                 raise MinicodecError(
-                    f"This stream uses a built-in filter {name} that we lack. Upgrade minicodec."
+                    f"This stream uses a built-in filter {name} that we lack. {NEWER_OR_DAMAGED}"
                 )
             known = Filter(name, _built_in(name), {}, built_in=True)
-            return known.with_options(_stream_options(declared, known.source))
+            options = _stream_options(declared, known.source)
+            try:
+                return known.with_options(options)
+            except MinicodecError as error:  # no encoder sends what a built-in refuses
+                raise DamagedStream(str(error)) from None
         if name not in self._sources:
             raise MinicodecError(
                 f"This stream needs the filter {name}, which is not built in. Give --plugin with the file "
@@ -227,7 +235,7 @@ def _is_file_alone(text: str) -> bool:
 def _stream_options(declared: Declared, source: Any) -> dict[str, Any]:
     keys, version = sent_options(source), getattr(source, "version", 1)
     if declared.version != version or len(declared.options) > len(keys):
-        mend = "Upgrade minicodec." if declared.built_in else "Give --plugin with the file that encoded it."
+        mend = NEWER_OR_DAMAGED if declared.built_in else "Give --plugin with the file that encoded it."
         raise MinicodecError(
             f"This stream needs version {declared.version} of the filter {declared.name} with "
             f"{len(declared.options)} options, but found version {version} with {len(keys)}. {mend}"
