@@ -45,7 +45,9 @@ def block_edges(context: Context, offsets: Pair | None, every_edge: bool = False
         chroma_offset = coded.grid(coded.chroma_qp_offset)
     except NotInContext:  # video from another codec has no Bs, but `every_edge` can do without
         if not every_edge:
-            raise
+            raise NotInContext(
+                "boundary strengths exist only in H.264 Constrained Baseline streams. Give deblock:edges=all."
+            ) from None
         strengths, chroma_offset = _by_block(np.zeros_like(qp)), np.zeros_like(qp[0])
     if every_edge:
         strengths[0, :, 1:] |= strengths[0, :, 1:] == 0

@@ -60,4 +60,5 @@ def check_range(name: str, value: float, low: float, high: float) -> None:
 
 def check_choice(name: str, value: object, *choices: object) -> None:
     if value not in choices:
-        raise ValueError(f"{name} must be {' or '.join(map(str, choices))}, not {value}")
+        *others, last = map(str, choices)
+        raise ValueError(f"{name} must be {', '.join(others)} or {last}, not {value}")

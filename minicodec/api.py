@@ -127,22 +127,17 @@ def encode(
     is_container = output is not None and stream_kind(output) == "container"
     video = open_video(source, size=size, fps=fps, frames=frames)
     encoder = _encoder(video, loop, post, options)
-    if encoder.is_extension:
-        names = "+".join(each.name for each in encoder.loop.extras)
-        if is_container:
-            raise MinicodecError(
-                f"With {names} in the loop no player could play {output}. Write .264, or use --post."
-            )
-        if output is not None:
-            notice(
-                f"With {names} in the loop, this stream is an extension of H.264: only minicodec decodes it."
-            )
+    with_extras = f"With {'+'.join(each.name for each in encoder.loop.extras)} in the loop"
+    if encoder.is_extension and is_container:
+        raise MinicodecError(f"{with_extras} no player could play {output}. Write .264, or use --post.")
 
     pictures: list[dict[str, Any]] = []
     # The level depends on the bit rate, so the stream waits in a temporary file until that is known.
     with ExitStack() as stack:
         spool = stack.enter_context(tempfile.SpooledTemporaryFile(1 << 16))
         writer = stack.enter_context(VideoWriter(recon, [video])) if recon is not None else None
+        if encoder.is_extension and output is not None:
+            notice(f"{with_extras}, this stream is an extension of H.264: only minicodec decodes it.")
         advance = stack.enter_context(progress_bar("Encoding", video.length, progress))
         for step in encoder.steps(video):
             spool.write(b"".join(map(bytes, step.units)))

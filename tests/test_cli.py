@@ -95,6 +95,22 @@ def test_what_a_filter_prints_stays_out_of_the_json(run, command):
     assert status == 0 and json.loads(out) and "softening" in err
 
 
+@pytest.mark.parametrize("command", ["encode a.y4m -o b.264", "decode a.264 -o b.y4m"])
+def test_of_a_repeated_chain_the_last_counts_and_that_is_told(run, command):
+    output = Path(command.split()[-1])
+    assert run(f"{command} --post table")[2] == ""
+    expected = output.read_bytes()
+    status, _, err = run(f"{command} --post spp --post table")
+    assert status == 0 and "Only the last --post counts" in err and output.read_bytes() == expected
+
+
+@pytest.mark.parametrize("command", ["inspect a.264 -o b.html", "filter a.264 -o b.y4m --filter identity"])
+def test_a_raw_original_needs_no_size_and_no_rate(run, command):
+    save("a.yuv")
+    status, _, err = run(f"{command} --original a.yuv")
+    assert (status, err) == (0, "")
+
+
 def test_video_flows_through_pipes(cli):
     stream = cli("encode", "-", "-o", "-", input=Path("a.y4m").read_bytes(), text=False).stdout
     Path("b.y4m").write_bytes(cli("decode", "-", "-o", "-", input=stream, text=False).stdout)
@@ -146,7 +162,14 @@ def test_damage_gives_status_3_a_message_and_the_saved_pictures(run):
         ("decode a.264 -o b.mp4", r"\.y4m or \.yuv"),
         ("decode a.264 -o b.y4m --plugin gone.py", "no file gone.py"),
         ("decode a.264 -o b.y4m --post bias", "designed from the original"),
-        ("decod a.264", "decode"),
+        ("decod a.264", r"decode'.*\? See"),
+        ("decode a.264 -o b.y4m --plugin my", r"my\.py"),
+        ("encode a.y4m -o b.264 --post my::soften", r"Did you mean my\.py"),
+        ("encode a.y4m -o b.264 --post sao:size=20", r"16, 32, 64, 128 or 256, not 20\.$"),
+        ("encode a.y4m -o b.264 --loop bias --recon b.png", r"\.y4m or \.yuv"),
+        ("filter a.y4m -o b.y4m --filter deblock --qp 30", "Give deblock:edges=all"),
+        ("compare a.y4m --config deblock --jobs 1", "two values"),
+        ("compare a.y4m --filter wiener sao", "--filter before each"),
     ],
 )
 def test_bad_input_gets_one_line_and_changes_no_file(run, command, told):

@@ -311,7 +311,7 @@ MISTAKES = [
     (lambda p, c: Picture(p.y, p.u, p.v + np.inf), "plane v holds NaN or infinity"),
     (lambda p, c: p.replace(y=np.fft.fft2(p.y)), "must hold real numbers"),
     (lambda p, c: setattr(c, "memory", 1), "keep memory in the filter's state"),
-    (writes_in_place, "read-only"),
+    (writes_in_place, "read-only. Change a copy"),
 ]
 
 

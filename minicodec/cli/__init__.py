@@ -72,7 +72,9 @@ def main() -> NoReturn:
         if not hasattr(error, "format_message"):  # which typer's errors about the arguments have
             raise
         command = getattr(getattr(error, "ctx", None), "command_path", "minicodec")
-        _fail(f"{error.format_message().rstrip('.')}. See `{command} --help`.", 2)
+        message = error.format_message()
+        stop = "" if message.endswith((".", "?")) else "."
+        _fail(f"{message}{stop} See `{command} --help`.", 2)
 
 
 def _print_users_traceback(cause: BaseException | None) -> None:

@@ -70,8 +70,13 @@ def compare(
 
 
 def _check_spaces(clips: list[str], pairs: list[tuple[str, str]]) -> None:
-    """Two slips that would otherwise be taken for a clip's name or a filter's."""
-    if any(clip.strip(",").isdecimal() and not os.path.exists(clip) for clip in clips):
-        raise MinicodecError("A number is no clip. Join QPs with commas and no spaces: --qp 22,27,32,37.")
+    """Slips that would otherwise be taken for a clip's name or a filter's."""
+    from ..hook.registry import built_in_names
+
     if any(spec.startswith("-") for pair in pairs for spec in pair):
         raise MinicodecError("--config and --anchor take two values, LOOP and POST, such as: deblock none.")
+    for name in (clip for clip in clips if not os.path.exists(clip)):
+        if name.strip(",").isdecimal():
+            raise MinicodecError("A number is no clip. Join QPs with commas and no spaces: --qp 22,27,32,37.")
+        if name in built_in_names() or ".py::" in name:
+            raise MinicodecError(f"{name} is a filter and no clip. Put --filter before each filter.")

@@ -14,8 +14,8 @@ def decode(
     output: Annotated[
         str, Option("--output", "-o", metavar="OUT", help="A .y4m or .yuv file, or - for y4m.")
     ],
-    loop: Annotated[str | None, Option(metavar="SPEC", help="Replace the loop filters, and drift.")] = None,
-    post: Annotated[str | None, Option(metavar="SPEC", help="Replace the post filters.")] = None,
+    loop: Annotated[list[str] | None, Option(metavar="SPEC", help="Replace the loop filters: drift.")] = None,
+    post: Annotated[list[str] | None, Option(metavar="SPEC", help="Replace the post filters.")] = None,
     plugin: o.Plugin = None,
     frames: o.Frames = None,
     as_json: o.Json = False,
@@ -24,8 +24,9 @@ def decode(
     from .. import api
 
     o.check_stdout_is_free(as_json, output)
+    chains = {"loop": o.one_chain("--loop", loop), "post": o.one_chain("--post", post)}
     with o.prints_aside():
-        result = api.decode(stream, output, loop=loop, post=post, plugin=plugin, frames=frames, progress=True)
+        result = api.decode(stream, output, plugin=plugin, frames=frames, progress=True, **chains)
     summary = f"{result.frames} pictures, {result.format.width}x{result.format.height}"
     o.print_result(result.to_json(), summary, as_json, output)
     if result.damage:

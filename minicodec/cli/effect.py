@@ -10,7 +10,7 @@ from . import studies as s
 
 def effect(
     clip: Annotated[str, Argument(metavar="CLIP", help="y4m, raw yuv, or any file that FFmpeg reads.")],
-    filter: Annotated[str, Option(metavar="SPEC", help="The filter to study.")],
+    filter: Annotated[list[str], Option(metavar="SPEC", help="The filter to study.")],
     base: Annotated[
         str | None,
         Option(metavar="SPEC", help="Stays in the loop throughout: deblock, or none if that is studied."),
@@ -37,4 +37,4 @@ def effect(
     from ..lab.effect import effect
 
     options = o.encoder_options(locals()) | s.study_options(locals())
-    s.print_study(effect(clip, filter, base=base, **options), as_json, output)
+    s.print_study(effect(clip, o.one_chain("--filter", filter), base=base, **options), as_json, output)

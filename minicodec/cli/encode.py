@@ -14,8 +14,10 @@ def encode(
     output: Annotated[str, Option("--output", "-o", metavar="OUT", help="A .264, .mp4 or .mkv file.")],
     qp: Annotated[int | None, Option(metavar="N", help="0 (finest) to 51; 28 unless given.")] = None,
     bitrate: Annotated[float | None, Option(metavar="KBPS", help="Choose QPs to meet this rate.")] = None,
-    loop: Annotated[str, Option(metavar="SPEC", help="Filters in the loop, or none.")] = "deblock",
-    post: Annotated[str, Option(metavar="SPEC", help="Filters after the loop.")] = "none",
+    loop: Annotated[
+        list[str] | None, Option(metavar="SPEC", help="Filters in the loop, or none; deblock unless given.")
+    ] = None,
+    post: Annotated[list[str] | None, Option(metavar="SPEC", help="Filters after the loop.")] = None,
     recon: Annotated[str | None, Option(metavar="FILE", help="Also write what `decode` will give.")] = None,
     frames: o.Frames = None,
     size: o.Size = None,
@@ -35,7 +37,8 @@ def encode(
 
     o.check_stdout_is_free(as_json, output, recon)
     settings: dict[str, Any] = o.encoder_options(locals()) | {"qp": qp, "bitrate": bitrate}
-    settings |= {"loop": loop, "post": post, "frames": frames, "size": size, "fps": fps}
+    settings |= {"loop": o.one_chain("--loop", loop, "deblock"), "post": o.one_chain("--post", post)}
+    settings |= {"frames": frames, "size": size, "fps": fps}
     with o.prints_aside():
         result = api.encode(source, output, recon=recon, progress=True, **settings)
     summary = (

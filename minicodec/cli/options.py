@@ -8,7 +8,7 @@ from typing import Annotated, Any, TextIO, cast
 
 from typer import Option
 
-from ..errors import MinicodecError
+from ..errors import MinicodecError, notice
 
 Frames = Annotated[int | None, Option(min=1, metavar="N", help="Use only the first N pictures.")]
 Size = Annotated[str | None, Option(metavar="WxH", help="The size of raw video, such as 176x144 or qcif.")]
@@ -38,6 +38,13 @@ def encoder_options(arguments: dict[str, Any]) -> dict[str, Any]:
     """The values of the options above, from a command's `locals()`."""
     names = "qp_intra", "keyint", "refs", "preset", "scenecut", "subpel", "partitions", "intra4"
     return {name: arguments[name] for name in names}
+
+
+def one_chain(option: str, specs: list[str] | None, default: str | None = None) -> str | None:
+    """The last of a repeated option counts, as usual. But whoever repeats this one probably meant a chain."""
+    if specs and len(specs) > 1:
+        notice(f"Only the last {option} counts, which is {specs[-1]}. To chain filters, join them with +.")
+    return specs[-1] if specs else default
 
 
 def check_stdout_is_free(as_json: bool, *outputs: str | None) -> None:

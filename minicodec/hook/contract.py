@@ -199,7 +199,9 @@ class Filter:
             # Our own errors, and a built-in's ValueError, are already written for the user.
             ours = (MinicodecError, ValueError) if self.built_in else MinicodecError
             is_own_words = isinstance(error, ours)
-            what = str(error) if is_own_words else f"{type(error).__name__}: {error}"
+            what = f"{str(error).rstrip('.')}." if is_own_words else f"{type(error).__name__}: {error}"
+            if isinstance(error, ValueError) and what.endswith("read-only"):  # numpy's words
+                what += ". Change a copy of the array, and return picture.replace(y=...)."
             failure = FilterError(f"The filter {self.name} failed {when}: {' '.join(what.split())}")
             raise failure from (None if is_own_words else error)
 

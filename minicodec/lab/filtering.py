@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field, replace
 from itertools import islice
 from numbers import Integral
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from bitstring import Bits
@@ -22,7 +21,7 @@ from ..picture import Picture, VideoFormat
 from ..progress import progress_bar
 from ..tools.quantisation import MAX_QP
 from ..tools.threads import one_blas_thread
-from ..video import VideoWriter, open_video, parse_fps, psnr, raw, read_stream
+from ..video import VideoWriter, open_original, open_video, parse_fps, psnr, read_stream
 from ..video.inputs import FileName, is_pipe, is_standard
 
 
@@ -167,8 +166,7 @@ def _with_originals(inputs: Iterator[Decoded], original: Any) -> Iterator[tuple[
     for number, each in enumerate(inputs):
         size = each.format.width, each.format.height
         if number == 0:
-            is_raw = isinstance(original, str | os.PathLike) and Path(original).suffix.lower() in raw.SUFFIXES
-            video = open_video(original, size=size if is_raw else None, fps=each.format.fps)
+            video = open_original(original, each.format)
             originals = iter(video)
         if (wanted := next(originals, None)) is None:
             raise MinicodecError(

@@ -3,7 +3,7 @@
 from .atomic import atomic_output, check_outputs
 from .options import parse_fps, parse_size
 from .quality import LOSSLESS_PSNR, mse, psnr
-from .source import open_video
+from .source import open_original, open_video
 from .streams import read_stream, wrapping
 from .video import Video
 from .writers import VideoWriter, stream_kind, write_stream
@@ -15,6 +15,7 @@ __all__ = [
     "atomic_output",
     "check_outputs",
     "mse",
+    "open_original",
     "open_video",
     "parse_fps",
     "parse_size",

@@ -9,10 +9,10 @@ from itertools import chain, islice
 from typing import Any
 
 from ..errors import MinicodecError
-from ..picture import Picture
+from ..picture import Picture, VideoFormat
 from . import arrays, containers, raw, y4m
 from .inputs import FileName, as_path, display_name, is_pipe, open_input
-from .options import Rate, Size, check_frames, parse_fps, parse_size
+from .options import MAX_FPS, MIN_FPS, Rate, Size, check_frames, parse_fps, parse_size
 from .video import TypedPicture, Video, no_pictures, only_once
 
 
@@ -50,6 +50,13 @@ def open_video(
         length=video.length and min(video.length, frames or video.length),
         _read=lambda: islice(video.with_types(), frames),
     )
+
+
+def open_original(source: Any, decoded: VideoFormat) -> Video:
+    """The clip that some decoded video was made from. That gives its rate and, if it is raw, its size."""
+    is_raw = isinstance(source, (str, os.PathLike)) and as_path(source).suffix.lower() in raw.SUFFIXES
+    rate = min(max(decoded.fps, MIN_FPS), Fraction(MAX_FPS))  # a stream may claim any
+    return open_video(source, size=(decoded.width, decoded.height) if is_raw else None, fps=rate)
 
 
 def _open_file(

@@ -22,7 +22,7 @@ from ...picture import Array, Picture
 from ...progress import progress_bar
 from ...tools.intra import CHROMA_MODES
 from ...tools.transform import scale_levels
-from ...video import Video, atomic_output, open_video, psnr, raw
+from ...video import atomic_output, open_original, psnr
 from ...video.inputs import FileName, display_name
 from . import anatomy, edges
 from .story import BLOCK_NAMES, LIST_PLACES
@@ -114,9 +114,7 @@ def _script(role: str, media_type: str, text: str) -> bytes:
 
 
 def _originals(source: Any, first: Step) -> Iterator[Picture]:
-    is_raw = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in raw.SUFFIXES
-    video: Video = open_video(source, size=(first.format.width, first.format.height) if is_raw else None)
-    count = 0
+    video, count = open_original(source, first.format), 0
     for picture in video:
         count += 1
         yield picture
