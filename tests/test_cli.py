@@ -45,6 +45,7 @@ def files(tmp_path, monkeypatch):
     save("a.y4m")
     Path("a.264").write_bytes(x264_encode(CLIP))
     Path("my.py").write_text(SOFTEN)
+    Path("wide.py").write_text(SOFTEN, "utf-16")  # as Windows PowerShell saves it
     Path("typo.py").write_text("def soften(picture, context)\n")
 
 
@@ -168,6 +169,7 @@ def test_damage_gives_status_3_a_message_and_the_saved_pictures(run):
         ("encode a.y4m -o b.264 --post sao:size=20", r"16, 32, 64, 128 or 256, not 20\.$"),
         ("encode a.y4m -o b.264 --loop bias --recon b.png", r"\.y4m or \.yuv"),
         ("filter a.y4m -o b.y4m --filter deblock --qp 30", "Give deblock:edges=all"),
+        ("encode a.y4m -o b.264 --post wide.py::soften", "Save it as UTF-8"),
         ("compare a.y4m --config deblock --jobs 1", "two values"),
         ("compare a.y4m --filter wiener sao", "--filter before each"),
     ],

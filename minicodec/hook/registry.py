@@ -3,6 +3,7 @@
 Only the user chooses code to load. A name in a stream reaches a built-in, or a plug-in that was given.
 """
 
+import codecs
 import difflib
 import functools
 import hashlib
@@ -60,13 +61,15 @@ def load_file(name: str | Path) -> ModuleType:
     if not path.is_file():
         mend = f"Did you mean {name}.py?" if os.path.isfile(f"{path}.py") else "Check the filter's path."
         raise MinicodecError(f"There is no file {name}. {mend}")
+    if (source := path.read_bytes()).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise MinicodecError(f"{name} is saved as UTF-16, which Python cannot run. Save it as UTF-8.")
     module = ModuleType(f"minicodec_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     folder = str(path.parent)
     sys.path.insert(0, folder)
     try:
-        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     except Exception as error:
         raise FilterError(f"{name} failed to load: {type(error).__name__}: {error}") from error
     finally:
