@@ -43,7 +43,8 @@ def training_pairs(
     filters = resolve(loop)
     names = Chain(filters).names
     if before is not None and before not in names:
-        raise MinicodecError(f"before={before!r} is not in the loop, which holds {'+'.join(names) or 'nothing'}.")
+        held = "+".join(names) or "nothing"
+        raise MinicodecError(f"before={before!r} is not in the loop, which holds {held}.")
     stage = len(names) if before is None else names.index(before)
     video = open_video(source, size=size, frames=frames)
     qps = qp if isinstance(qp, Iterable) and not isinstance(qp, str) else [qp]
