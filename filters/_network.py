@@ -29,9 +29,8 @@ class Layer(NamedTuple):
 
     def largest_sums(self) -> NDArray:
         """For each output, a bound on every partial sum, whatever the picture."""
-        return abs(self.weights.astype(np.int64)).sum(axis=(1, 2, 3)) * LIMIT + abs(
-            self.bias.astype(np.int64)
-        )
+        weights, bias = (abs(each.astype(np.int64)) for each in (self.weights, self.bias))
+        return weights.sum(axis=(1, 2, 3)) * LIMIT + bias
 
     def __call__(self, planes: NDArray, limit: int) -> NDArray:
         """(height + 2, width + 2, channels) in and out: the planes keep a border of zeros."""

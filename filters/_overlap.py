@@ -73,9 +73,8 @@ def overlap(windows: NDArray, counts: NDArray, own: NDArray) -> NDArray:
     faded = (windows - around) * np.outer(FADE, FADE) * counts[..., None, None]
     total = np.zeros((height + 8, width + 8), np.int32)
     for top, left in (0, 0), (0, 8), (8, 0), (8, 8):
-        total[top : top + height, left : left + width] += join_blocks(
-            faded[..., top : top + 8, left : left + 8]
-        )
+        quarters = faded[..., top : top + 8, left : left + 8]
+        total[top : top + height, left : left + width] += join_blocks(quarters)
     return round_shift(total[4:-4, 4:-4], 8)
 
 

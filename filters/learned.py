@@ -53,6 +53,7 @@ def classes(picture: Picture, context: Context) -> list[NDArray]:
 
 
 def corrected(plane: NDArray, correction: NDArray, strength: NDArray) -> NDArray:
+    """64ths times eighths have 9 binary places."""
     return (plane + round_shift(correction * strength, 9)).clip(0, 255)
 
 
@@ -71,10 +72,9 @@ class Learned:
 
     def propose(self, picture: Picture, context: Context, state: State | None) -> Proposal:
         inputs, motion = features(picture, context, state.motion if state else None)
-        quarter_steps = _network.run(self._layers, inputs)
-        return Proposal(
-            from_six_planes(round_shift(quarter_steps * STEPS[local_qp(picture, context)], 7)), motion
-        )
+        quarter_steps = _network.run(self._layers, inputs)  # with 7 binary places, and STEPS has 4
+        corrections = round_shift(quarter_steps * STEPS[local_qp(picture, context)], 7)
+        return Proposal(from_six_planes(corrections), motion)
 
     def design(self, picture: Picture, original: Picture, context: Context, state: State | None) -> Message:
         proposal = self.propose(picture, context, state)

@@ -245,3 +245,8 @@ def test_slower_presets_cost_less():
 def test_a_bad_option_is_named(options, words):
     with pytest.raises(MinicodecError, match=words):
         encode(make_clip("black", 16, 16, 1), **options)
+
+
+def test_a_busy_first_picture_starts_at_a_higher_qp():
+    busy, calm = (encode(make_clip(name, 64, 48, 1) * 2, bitrate=100) for name in ("dots", "drift"))
+    assert busy.pictures[0]["qp"] > calm.pictures[0]["qp"] + 5

@@ -3,6 +3,7 @@
 import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 from bitstring import Bits
 
@@ -55,6 +56,8 @@ class Encoder:
     def encode_picture(self, source: Picture, is_last_of_sequence: bool) -> Step:
         """Decide, reconstruct as a decoder will, filter, keep as a reference, write."""
         is_idr, references = self.since_idr == 0, list(self.references)
+        if self.count == 0:
+            self.rate.calibrate(partial(self._intra_bits, source))
         qp = self.rate.qp_for(is_idr)
         if is_idr:
             coded = decide_intra(source, qp, self.settings)
@@ -92,6 +95,10 @@ class Encoder:
                 self.references.clear()
                 self.loop.restart()
             yield step
+
+    def _intra_bits(self, source: Picture, qp: int) -> int:
+        payload, _ = write_slice(Bits(), decide_intra(source, qp, self.settings), reference_count=0)
+        return 8 * len(payload)
 
     def _write(self, step: Step, with_checksum: bool) -> None:
         """Give the step its NAL units. An extension's slice header also holds the loop filters' data."""

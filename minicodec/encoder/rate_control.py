@@ -5,6 +5,7 @@ any QP; we take the QP at which the pictures ahead would spend their share, less
 """
 
 import math
+from collections.abc import Callable
 
 from ..picture import VideoFormat
 from ..tools.quantisation import MAX_QP
@@ -15,7 +16,8 @@ QP_PER_DOUBLING = 5.0
 HORIZON = 40  # pictures over which an overspend is made good, if the clip has that many left
 SHORT_HORIZON = 12  # where its length is unknown, so that the end may come at any time
 MEMORY = 0.7  # the weight of the past in the running cost of a picture
-INTRA_COST = 5  # an I picture against a P picture at the same QP, until both are known
+GUESS_MEMORY = 0.3  # the weight of the guess, when the first P picture is known
+INTRA_COST = 10  # an I picture against a P picture at the same QP, until both are known
 MAX_QP_FALL, MAX_QP_RISE = 2, 6  # a sudden fall rebuilds the whole picture, at many times the cost
 
 
@@ -23,6 +25,9 @@ class ConstantQp:
     def __init__(self, settings: Settings) -> None:
         self.base_qp = DEFAULT_QP if settings.qp is None else settings.qp
         self._intra_qp = self.base_qp if settings.qp_intra is None else settings.qp_intra
+
+    def calibrate(self, intra_bits_at: Callable[[int], int]) -> None:
+        """Called before the first picture, which the argument codes on trial at any QP."""
 
     def qp_for(self, is_intra: bool) -> int:
         return self._intra_qp if is_intra else self.base_qp
@@ -48,6 +53,11 @@ class RateControl(ConstantQp):
         self.last_qp: int | None = None
         self.base_qp = self.qp_for(True)
 
+    def calibrate(self, intra_bits_at: Callable[[int], int]) -> None:
+        """At a low rate, a first picture that is too fine can never be made good."""
+        intra = intra_bits_at(self.base_qp) * 2 ** (self.base_qp / QP_PER_DOUBLING)
+        self.complexity = {False: intra / INTRA_COST, True: intra}
+
     def qp_for(self, is_intra: bool) -> int:
         ahead = max(min(HORIZON, self.length - self.count), 1) if self.length else SHORT_HORIZON
         position = 0 if is_intra else self.since_intra
@@ -63,7 +73,7 @@ class RateControl(ConstantQp):
         complexity = bits * 2 ** (qp / QP_PER_DOUBLING)
         if is_intra and not self.seen:
             self.complexity[False] = complexity / INTRA_COST
-        memory = MEMORY if is_intra in self.seen else 0.3 * (not is_intra)
+        memory = MEMORY if is_intra in self.seen else 0 if is_intra else GUESS_MEMORY
         self.complexity[is_intra] = memory * self.complexity[is_intra] + (1 - memory) * complexity
         self.seen.add(is_intra)
         self.count, self.last_qp = self.count + 1, qp

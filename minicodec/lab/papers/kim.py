@@ -39,17 +39,17 @@ PRINTED = {
     "H.263+ J": (30.21, 33.06, 36.32, 38.57, 40.17, 41.44),
     "H.263+ J OPF": (30.42, 33.37, 36.67, 38.73, 40.14, 41.22),
 }
-# A row that is said to beat another; and whether that is with the coefficients' bits counted.
+# A row that is said to beat another; and how the coefficients' bits are taken.
 COMPARISONS = [
-    ("ILOF", "Deblocking", False),
-    ("ILOF", "Deblocking", True),
-    ("Deblocking + ILOF", "Deblocking", False),
-    ("Deblocking + ILOF", "Deblocking", True),
-    ("Deblocking + OPF", "Deblocking", False),
-    ("Deblocking + OPF", "Deblocking", True),
-    ("ILOF", "OPF", True),
-    ("H.263+ OPF", "H.263+", False),
-    ("H.263+ OPF", "H.263+", True),
+    ("ILOF", "Deblocking", "free"),
+    ("ILOF", "Deblocking", "counted"),
+    ("Deblocking + ILOF", "Deblocking", "free"),
+    ("Deblocking + ILOF", "Deblocking", "counted"),
+    ("Deblocking + OPF", "Deblocking", "free"),
+    ("Deblocking + OPF", "Deblocking", "counted"),
+    ("ILOF", "OPF", "counted"),
+    ("H.263+ OPF", "H.263+", "free"),
+    ("H.263+ OPF", "H.263+", "counted"),
 ]
 
 Point = tuple[float, float, float]  # kbit/s in all, kbit/s of side information, and PSNR
@@ -89,18 +89,24 @@ def run(footage: Footage) -> Findings:
 
     # Other clips get as many bits for each sample as the paper's.
     rates = RATES * footage.pictures[0].y.size / (176 * 144) * float(footage.fps) / 30
-    ours = [{name: at_rates(curve, rates) for name, curve in each.items()} for each in (free, counted)]
+    ours = {
+        bits: {name: at_rates(curve, rates) for name, curve in curves.items()}
+        for bits, curves in (("free", free), ("counted", counted))
+    }
     lines = []
     for name, printed in PRINTED.items():
-        lines += [[name, "paper, Foreman", *cells(printed)], ["", "ours", *cells(list(ours[1][name]))]]
+        lines += [
+            [name, "paper, Foreman", *cells(printed)],
+            ["", "ours", *cells(list(ours["counted"][name]))],
+        ]
         if free[name] != counted[name]:
-            lines.append(["", "ours, free coefficients", *cells(list(ours[0][name]))])
+            lines.append(["", "ours, free coefficients", *cells(list(ours["free"][name]))])
     headers = ["Coding", "Source", *(f"{rate:.0f} kbit/s" for rate in rates)]
 
     claims = []
-    for better, worse, is_counted in COMPARISONS:
-        gains = [gain for gain in ours[is_counted][better] - ours[is_counted][worse] if not np.isnan(gain)]
-        text = f"{better} beats {worse}, coefficients {'counted' if is_counted else 'free'}"
+    for better, worse, bits in COMPARISONS:
+        gains = [gain for gain in ours[bits][better] - ours[bits][worse] if not np.isnan(gain)]
+        text = f"{better} beats {worse}, coefficients {bits}"
         printed_gain = f"{np.subtract(PRINTED[better], PRINTED[worse]).mean():+.2f} dB"
         claims.append(claim(text, printed_gain, np.mean(gains) if gains else None, "{:+.2f} dB", 0, inf))
 
@@ -109,7 +115,7 @@ def run(footage: Footage) -> Findings:
     return Findings(
         claims,
         [Table("Luma PSNR at fixed rates, dB", headers, lines, labels=2)],
-        {"rates": rates, "psnr_free": ours[0], "psnr_counted": ours[1], "points": rows},
+        {"rates": rates, "psnr_y": ours, "points": rows},
         {
             "rd.svg": partial(plots.rd_curves, TITLE, h264),
             "crops.png": partial(plots.study_crops, study, list(CONFIGS)),

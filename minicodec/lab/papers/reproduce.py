@@ -24,13 +24,9 @@ def verdict(outcomes: list[bool | None]) -> str:
     told = [each for each in outcomes if each is not None]
     if not told:
         return "cannot tell"
-    return (
-        "holds"
-        if all(told)
-        else f"holds in part ({sum(told)} of {len(told)})"
-        if any(told)
-        else "does not hold"
-    )
+    if all(told):
+        return "holds"
+    return f"holds in part ({sum(told)} of {len(told)})" if any(told) else "does not hold"
 
 
 @dataclass(repr=False)
@@ -44,9 +40,8 @@ class Reproduction:
         rows = []
         for by_clip in zip(*(found.claims for *_, found in self._findings)):
             (text, *_), (printed, *_), ours, holds = map(list, zip(*by_clip))
-            rows.append(
-                {"claim": text, "verdict": verdict(holds), "paper": printed, "ours": ours, "holds": holds}
-            )
+            judged = {"claim": text, "verdict": verdict(holds)}
+            rows.append(judged | {"paper": printed, "ours": ours, "holds": holds})
         return rows
 
     def tables(self) -> list[Table]:
@@ -55,10 +50,8 @@ class Reproduction:
         by_clip = [
             replace(t, title=f"{name}: {t.title}") for name, _, found in self._findings for t in found.tables
         ]
-        return [
-            *by_clip,
-            Table(PAPERS[self.paper].TITLE, ["Claim", "Verdict", "Paper", *names], rows, labels=2),
-        ]
+        headers = ["Claim", "Verdict", "Paper", *names]
+        return [*by_clip, Table(PAPERS[self.paper].TITLE, headers, rows, labels=2)]
 
     def to_json(self) -> dict[str, Any]:
         clips = [{"clip": name, "frames": length, **found.figures} for name, length, found in self._findings]

@@ -2,8 +2,7 @@
 
 from functools import partial
 from math import inf
-
-import numpy as np
+from statistics import fmean
 
 from ..filtering import filter_video
 from ..report.tables import Row, Table
@@ -20,6 +19,7 @@ PRINTED = {
     10: (32.237, 32.237, 31.940),
     5: (35.985, 35.982, 35.716),
 }
+LOSSES = {"table": ("0.00 dB", 0.05), "table+dering": ("0.23 dB", 0.5)}  # the table's mean, and our bound
 
 
 def run(footage: Footage) -> Findings:
@@ -31,34 +31,22 @@ def run(footage: Footage) -> Findings:
         deringed = filter_video(deblocked, filter=f"dering:threshold={quantiser}").pictures
         stages = dict(zip(STAGES, (decoded, deblocked, deringed)))
         for (stage, pictures), paper in zip(stages.items(), printed):
-            figures.append(
-                {"quantiser": quantiser, "stage": stage, "paper": paper} | looks(originals, pictures, GRID)
-            )
+            measures = looks(originals, pictures, GRID)
+            figures.append({"quantiser": quantiser, "stage": stage, "paper": paper} | measures)
         if quantiser == SHOWN_QUANTISER:
             shown = {name: each[len(each) // 2] for name, each in ({"Original": originals} | stages).items()}
 
-    def means(key: str) -> list[float]:
-        return [np.mean([row[key] for row in figures if row["stage"] == stage]) for stage in STAGES]
+    def mean(key: str, stage: str) -> float:
+        return fmean(row[key] for row in figures if row["stage"] == stage)
 
-    (quality, with_table, with_both), (steps, steps_with_table, steps_with_both) = (
-        means("psnr_y"),
-        means("blocking"),
-    )
-    claims = [
-        claim("table costs under 0.05 dB", "0.00 dB", quality - with_table, "{:z.2f} dB", -inf, 0.05),
-        claim("table+dering costs under 0.5 dB", "0.23 dB", quality - with_both, "{:z.2f} dB", -inf, 0.5),
-        claim(
-            "table lowers blocking", "by eye", percent_change(steps, steps_with_table), "{:+.0f}%", -inf, 0
-        ),
-        claim(
-            "table+dering lowers blocking",
-            "by eye",
-            percent_change(steps, steps_with_both),
-            "{:+.0f}%",
-            -inf,
-            0,
-        ),
-    ]
+    claims = []
+    for stage, (printed_loss, most) in LOSSES.items():
+        loss = mean("psnr_y", "decoded") - mean("psnr_y", stage)
+        change = percent_change(mean("blocking", "decoded"), mean("blocking", stage))
+        claims += [
+            claim(f"{stage} costs under {most} dB", printed_loss, loss, "{:z.2f} dB", -inf, most),
+            claim(f"{stage} lowers blocking", "by eye", change, "{:+.0f}%", -inf, 0),
+        ]
     rows = [[str(q), str(stage), *cells(values, "{:.3f}")] for q, stage, *values in map(dict.values, figures)]
     headers = ["Quantiser", "Picture", "PSNR, paper", "PSNR", "PSNR-B", "SSIM", "Blocking"]
     table = Table("Luma, beside the paper's Foreman", headers, rows, labels=2)

@@ -77,12 +77,8 @@ def _encode(footage: Footage, qp: int, search: str) -> Row:
             first = step.picture
         started = time.process_time()
     means = dict(zip(("psnr_y", "wbd", "bytes", "pairs_tried"), np.mean(figures, axis=0)))
-    return means | {
-        "bytes": means["bytes"] * len(figures),
-        "seconds": seconds,
-        "surfaces": surfaces,
-        "first": first,
-    }
+    means["bytes"] *= len(figures)
+    return means | {"seconds": seconds, "surfaces": surfaces, "first": first}
 
 
 def _against_full(search: str, own: Row, full: Row) -> Row:
@@ -115,15 +111,12 @@ def run(footage: Footage) -> Findings:
         change = percent_change(runs[qp, "none"]["wbd"], runs[qp, "full"]["wbd"])
         claims.append(claim(f"QP {qp}: the full search lowers WBD", printed, change, "{:+.1f}%", -inf, 0))
     for (qp, name), found in searches.items():
-        (fewer, more, _), least, who = (
-            PRINTED_SEARCHES[qp, name],
-            LEAST_SAVING[name],
-            f"QP {qp}: {NAMES[name]}",
-        )
+        fewer, more, _ = PRINTED_SEARCHES[qp, name]
+        least, who = LEAST_SAVING[name], f"QP {qp}: {NAMES[name]}"
         saving, loss = found["fewer_pairs"], found["more_wbd_on_same_pictures"]
         claims += [
             claim(f"{who} tries over {least}% fewer pairs", f"{fewer:.1f}%", saving, "{:.1f}%", least, inf),
-            claim(f"{who} loses under 0.5% of WBD", f"{more:.2f}%", loss, "{:.2f}%", -inf, 0.5),
+            claim(f"{who} loses under 0.5% on the same pictures", f"{more:.2f}%", loss, "{:.2f}%", -inf, 0.5),
         ]
 
     surfaces = runs[QPS[0], "full"]["surfaces"][:2]

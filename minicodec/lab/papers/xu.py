@@ -35,12 +35,10 @@ def run(footage: Footage) -> Findings:
         claims += [
             claim(f"{name}: over half of the blocking goes", "by eye", blocking, "{:+.0f}%", -inf, -50),
             claim(f"{name}: PSNR falls by under 1.5 dB", "1.23 dB", loss, "{:.2f} dB", -inf, 1.5),
-            claim(
-                f"{name}: detail stays (SSIM falls by under 0.01)", "by eye", likeness, "{:+.3f}", -0.01, inf
-            ),
+            claim(f"{name}: SSIM falls by under 0.01", "by eye", likeness, "{:+.3f}", -0.01, inf),
         ]
         middle = len(decoded) // 2
         shown = {"Original": originals[middle], name: decoded[middle], "hadamard": filtered[middle]}
-        drawings[f"crops-{name[2:5]}.png"] = partial(plots.crops, shown)
+        drawings[f"crops-{name.rstrip('+')}.png"] = partial(plots.crops, shown)
     headers = ["Codec", "Picture", "PSNR, paper", "PSNR", "PSNR-B", "SSIM", "Blocking"]
     return Findings(claims, [Table("Luma, beside the paper's Foreman", headers, rows, 2)], figures, drawings)
