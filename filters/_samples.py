@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from minicodec import Context, MbType, NotInContext, Picture
+
 Offset = tuple[int, int]  # rows down, columns right
 
 # One of each pair of opposite neighbours, the nearest first: 4 make a 3×3 square, 6 and 12 make diamonds.
@@ -46,6 +48,14 @@ def join_blocks(blocks: NDArray) -> NDArray:
 def per_sample(block_map: NDArray, size: int) -> NDArray:
     """A map with one value for each block, repeated for each of the block's samples."""
     return block_map.repeat(size, 0).repeat(size, 1)
+
+
+def is_copied(picture: Picture, context: Context) -> NDArray:
+    """For each luma sample, whether it is a bare copy from a reference, which a loop filter has seen before."""
+    try:
+        return per_sample(~context.coded_blocks & per_sample(context.mb_types > MbType.I_PCM, 4), 4)
+    except NotInContext:
+        return np.zeros(picture.y.shape, bool)
 
 
 def round_shift(values: NDArray, bits: int) -> NDArray:

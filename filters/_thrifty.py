@@ -18,6 +18,7 @@ from ._samples import FRAMING_BITS, check_range, round_shift
 
 MAX_WEIGHT = 4095  # keeps every sum inside 32 bits
 BITS = 7  # binary places of the weights
+OFFSET_INPUT = 16  # the weight of this constant input is an offset, in eighths of a sample value
 
 KEEP, SWITCH = "keep", "switch"
 Change = str | NDArray  # or what to add to the weights, which also switches them on

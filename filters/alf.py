@@ -3,7 +3,8 @@
 It adds three ideas to `wiener`. Differences from neighbours are clipped, so that edges survive. Blocks
 are sorted into classes by their texture, each with weights of its own. And a block is first turned so
 that its texture runs in a standard direction, so that one set of weights serves all four.
-VVC has 25 classes; pictures of a few hundred bytes can pay for far fewer.
+VVC has 25 classes; pictures of a few hundred bytes can pay for far fewer. It also switches the filter
+off by regions. Here copied blocks have classes of their own, so that blur need not add up in the loop.
 """
 
 from typing import ClassVar
@@ -13,11 +14,12 @@ from numpy.typing import NDArray
 
 from minicodec import Context, Picture
 
-from ._samples import DIAMOND, STEPS, opposite_neighbours, per_sample
-from ._thrifty import Group, Thrifty
+from ._samples import DIAMOND, STEPS, is_copied, opposite_neighbours, per_sample
+from ._thrifty import OFFSET_INPUT, Group, Thrifty
 
 LUMA_PAIRS, CHROMA_PAIRS = DIAMOND[:6], DIAMOND[:4]
-CLASSES = ("smooth", "busy", "straight", "slanted")
+TEXTURES = "smooth", "busy", "straight", "slanted"
+CLASSES = [f"{origin}_{texture}" for origin in ("coded", "copied") for texture in TEXTURES]
 SMOOTH, BUSY, STRAIGHT, SLANTED = range(4)
 SMOOTH_BELOW = 16  # quantiser steps of bending, summed over a block's 64 samples
 CLIP = 6  # 16ths of a quantiser step
@@ -63,12 +65,14 @@ def clipped_inputs(plane: NDArray, pairs: list[tuple[int, int]], step: int) -> N
 
 class Alf(Thrifty):
     version = 1
-    sizes: ClassVar = dict.fromkeys(CLASSES, len(LUMA_PAIRS)) | dict.fromkeys("uv", len(CHROMA_PAIRS))
+    sizes: ClassVar = dict.fromkeys(CLASSES, len(LUMA_PAIRS) + 1) | dict.fromkeys("uv", len(CHROMA_PAIRS))
 
     def groups(self, picture: Picture, context: Context) -> list[Group]:
         step, chroma_step = STEPS[[context.mean_qp, int(context.chroma_qp(context.mean_qp))]].tolist()
         classes, turns = classify(picture.y, step)
+        classes += len(TEXTURES) * is_copied(picture, context).ravel()
         inputs = np.take_along_axis(clipped_inputs(picture.y, LUMA_PAIRS, step), TURNS.T[:, turns], axis=0)
+        inputs = np.vstack([inputs, np.full_like(inputs[:1], OFFSET_INPUT)])
         members = (np.flatnonzero(classes == number) for number in range(len(CLASSES)))
         luma = [Group(0, places, inputs.take(places, axis=1)) for places in members]
         return luma + [

@@ -16,7 +16,7 @@ from minicodec import Context, Picture
 
 from ._least_squares import conjugate_gradients, normal_equations
 from ._samples import DIAMOND, check_choice, neighbours, opposite_neighbours, square
-from ._thrifty import BITS, MAX_WEIGHT, Group, Thrifty, filtered, read_weights, write_weights
+from ._thrifty import BITS, MAX_WEIGHT, OFFSET_INPUT, Group, Thrifty, filtered, read_weights, write_weights
 
 
 class Paper:
@@ -54,7 +54,6 @@ class Symmetric(Thrifty):
     """Opposite neighbours share a weight: a 7×7 diamond for luma, 3×3 for chroma, and an offset for each."""
 
     sizes: ClassVar = {"y": 13, "u": 5, "v": 5}
-    CONSTANT = 16  # the last input, whose weight is an offset in eighths of a sample value
 
     def groups(self, picture: Picture, context: Context) -> list[Group]:
         return [
@@ -65,7 +64,7 @@ class Symmetric(Thrifty):
     def inputs(self, plane: NDArray, pairs: int) -> NDArray:
         """How far each pair lies from the sample, so that no weights change a flat area."""
         sums = [a + b - 2 * plane for a, b in opposite_neighbours(plane, DIAMOND[:pairs])]
-        return np.reshape([*sums, np.full_like(plane, self.CONSTANT)], (pairs + 1, -1))
+        return np.reshape([*sums, np.full_like(plane, OFFSET_INPUT)], (pairs + 1, -1))
 
     def apply(self, picture: Picture, message: Any, context: Context, state: Any) -> tuple[Picture, Any]:
         picture, settings = super().apply(picture, message, context, state)

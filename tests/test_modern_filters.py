@@ -6,7 +6,7 @@ from bitstring import Bits, Reader
 from clips import make_clip, picture_of, texture
 from scipy.ndimage import gaussian_filter
 
-from minicodec import Context, encode, psnr, sample_clip
+from minicodec import Context, encode, encode_steps, psnr, sample_clip
 from minicodec.filters import alf, sao, spp
 from minicodec.hook.context import for_filters
 
@@ -40,6 +40,12 @@ def test_spp_is_a_weighted_mean_of_thresholded_blocks(content, threshold, monkey
 def test_spp_with_no_threshold_changes_nothing():
     picture = for_filters(make_clip("noise", 32, 16, 1)[0])
     assert spp.spp(picture, Context(picture, qp=51), threshold=0) == picture
+
+
+def test_spp_can_spare_blocks_that_are_bare_copies():
+    still = list(sample_clip(1, "64x48")) * 3
+    first, _, last = encode_steps(still, qp=36, post="spp:copied=false")
+    assert first.output != first.reference and last.output == last.reference
 
 
 def test_sao_undoes_a_shifted_band_in_one_region():
@@ -89,7 +95,7 @@ def test_alf_treats_a_transposed_picture_alike():
 
 def test_alf_clips_differences_so_that_an_edge_hardly_moves():
     picture = for_filters(picture_of(np.tile(np.repeat([50, 200], 8), (16, 1))))
-    message = [np.array([32, 32, 0, 0, 0, 0])] * 4 + ["keep"] * 2
+    message = [np.array([32, 32, 0, 0, 0, 0, 0])] * 8 + ["keep"] * 2
     output, _ = alf.Alf().apply(picture, message, Context(picture, qp=28), None)
     assert output.y[8, 6:10].tolist() == [50, 52, 199, 200]  # a quarter of the limit, 6, rounded upwards
 
