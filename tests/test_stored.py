@@ -36,8 +36,9 @@ def test_a_stored_stream_gives_the_pictures_that_its_encoder_had(name):
 
 @pytest.mark.parametrize("name", [name for name in stored() if "plain" not in name])
 def test_a_stored_streams_last_filter_does_something(name):
-    runs = [step.loop + step.post for step in minicodec.decode_steps(FOLDER / name)]
-    assert any(last.picture != before.picture for *_, before, last in runs)
+    steps = minicodec.decode_steps(FOLDER / name)
+    stages = [[step.unfiltered, *(run.picture for run in step.loop + step.post)] for step in steps]
+    assert any(last != before for *_, before, last in stages)
 
 
 def test_every_stored_stream_has_its_md5():
