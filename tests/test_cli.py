@@ -197,7 +197,10 @@ def test_an_exception_in_a_users_file_keeps_that_files_traceback(run, spec, plac
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM"])
 def test_an_interrupted_run_leaves_no_file(cli, stop):
-    Path("stop.py").write_text(f"from signal import *\ndef stop(picture, context): raise_signal({stop})")
+    heed = (
+        "from signal import *\nsignal(SIGINT, default_int_handler)"  # a background job starts deaf to Ctrl-C
+    )
+    Path("stop.py").write_text(f"{heed}\ndef stop(picture, context): raise_signal({stop})")
     before = set(Path().iterdir())
     result = cli("decode", "a.264", "-o", "b.y4m", "--post", "stop.py::stop")
     assert result.returncode == 128 + getattr(signal, stop) and "Traceback" not in result.stderr

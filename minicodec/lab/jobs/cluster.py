@@ -128,6 +128,8 @@ def _unpack_and_run(packed: bytes, *contents: bytes) -> Finished:
             *map(os.path.abspath, sys.path),
         ]
         environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(folders)}
+        # Dask sets this for its workers. It makes each of numpy's temporary arrays fault its pages in afresh.
+        environment.pop("MALLOC_TRIM_THRESHOLD_", None)
         answer = Path(name, "answer")
         command = [sys.executable, "-P", "-m", __name__, str(root), str(answer)]
         ended = subprocess.run(command, input=packed, cwd=working_folder, env=environment)
