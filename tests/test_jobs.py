@@ -10,7 +10,8 @@ import pytest
 from lab_tools import QUICK, QUICK_FLAGS, SOFTEN, jobs_here, without_times, write_clip
 
 import minicodec
-from minicodec.lab.jobs import Recipe, cluster
+from minicodec.errors import notice
+from minicodec.lab.jobs import Clip, Recipe, cluster
 
 LIFT = """
 from pathlib import Path
@@ -169,3 +170,10 @@ def test_an_address_with_no_scheduler_is_named(monkeypatch):
     with socket.socket() as silent, pytest.raises(minicodec.MinicodecError, match="No cluster answers at"):
         silent.bind(("127.0.0.1", 0))
         compare(("deblock", "none"), cluster=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+def test_a_clip_that_is_left_half_read_does_not_silence_later_notices(tmp_path, caplog):
+    pictures = iter(Clip.of(minicodec.sample_clip(3, "32x32"), tmp_path / "spool.y4m"))
+    next(pictures)
+    notice("still heard")
+    assert caplog.messages == ["still heard"]

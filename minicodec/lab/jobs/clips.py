@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,12 +42,14 @@ class Clip:
 
     def __iter__(self) -> Iterator[Picture]:
         """Quietly: whatever there is to say about the file was said when it was first read."""
-        logger = logging.getLogger("minicodec")
-        was_disabled, logger.disabled = logger.disabled, True
-        try:
-            yield from open_video(self.path, size=self.size, fps=self.format.fps, frames=self.frames)
-        finally:
-            logger.disabled = was_disabled
+        with _no_notices():
+            pictures = iter(open_video(self.path, size=self.size, fps=self.format.fps, frames=self.frames))
+        while True:
+            with _no_notices():  # never across a yield: a job that fails does not come back here
+                picture = next(pictures, None)
+            if picture is None:
+                return
+            yield picture
 
     def copy_to(self, path: Path) -> None:
         with VideoWriter(path) as writer:
@@ -56,6 +59,16 @@ class Clip:
     def to_json(self) -> dict[str, Any]:
         size = {"width": self.format.width, "height": self.format.height, "fps": float(self.format.fps)}
         return {"name": self.name, **size, "frames": self.frames, "digest": self.digest}
+
+
+@contextmanager
+def _no_notices() -> Iterator[None]:
+    logger = logging.getLogger("minicodec")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def _copied(video: Video, path: Path) -> Iterator[Picture]:
