@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from minicodec import Context, MbType, NotInContext
 
+from ._samples import per_sample
+
 # Table 8-16, by indexA and indexB. A step across the edge of α or more, or beside it of β or more, is
 # taken to belong to the scene.
 ALPHA = np.array([0] * 16 + [
@@ -77,7 +79,7 @@ def block_edges(context: Context, offsets: Pair | None, every_edge: bool = False
 
 
 def _by_block(by_macroblock: NDArray) -> NDArray:
-    return by_macroblock.repeat(4, axis=-1).repeat(4, axis=-2)
+    return per_sample(by_macroblock, 4)  # a macroblock is 4×4 blocks
 
 
 def _neighbours(grid: NDArray) -> NDArray:

@@ -46,8 +46,14 @@ def join_blocks(blocks: NDArray) -> NDArray:
 
 
 def per_sample(block_map: NDArray, size: int) -> NDArray:
-    """A map with one value for each block, repeated for each of the block's samples."""
-    return block_map.repeat(size, 0).repeat(size, 1)
+    """(..., rows, columns) with one value for each block, repeated for each of the block's samples."""
+    return block_map.repeat(size, -2).repeat(size, -1)
+
+
+def plane_steps(context: Context) -> list[int]:
+    """The picture's quantiser step for Y, U and V, in 16ths."""
+    chroma_qp = int(context.chroma_qp(context.mean_qp))
+    return STEPS[[context.mean_qp, chroma_qp, chroma_qp]].tolist()
 
 
 def is_copied(picture: Picture, context: Context) -> NDArray:

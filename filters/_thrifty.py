@@ -127,5 +127,6 @@ class Thrifty(ABC):
         groups = self.groups(picture, context)
         for name, setting, (plane, places, inputs) in zip(self.sizes, settings, groups):
             context.report(f"weights_{name}", setting.weights.tolist() if setting.is_on else "off")
-            planes[plane].put(places, setting.apply(planes[plane].take(places), inputs))
+            if setting.is_on:
+                planes[plane].put(places, setting.apply(planes[plane].take(places), inputs))
         return Picture(*planes), settings

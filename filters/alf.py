@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from minicodec import Context, Picture
 
-from ._samples import DIAMOND, STEPS, is_copied, opposite_neighbours, per_sample
+from ._samples import DIAMOND, is_copied, opposite_neighbours, per_sample, plane_steps
 from ._thrifty import OFFSET_INPUT, Group, Thrifty
 
 LUMA_PAIRS, CHROMA_PAIRS = DIAMOND[:6], DIAMOND[:4]
@@ -68,7 +68,7 @@ class Alf(Thrifty):
     sizes: ClassVar = dict.fromkeys(CLASSES, len(LUMA_PAIRS) + 1) | dict.fromkeys("uv", len(CHROMA_PAIRS))
 
     def groups(self, picture: Picture, context: Context) -> list[Group]:
-        step, chroma_step = STEPS[[context.mean_qp, int(context.chroma_qp(context.mean_qp))]].tolist()
+        step, chroma_step, _ = plane_steps(context)
         classes, turns = classify(picture.y, step)
         classes += len(TEXTURES) * is_copied(picture, context).ravel()
         inputs = np.take_along_axis(clipped_inputs(picture.y, LUMA_PAIRS, step), TURNS.T[:, turns], axis=0)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from minicodec import Context, Picture
 
-from ._samples import STEPS, check_range, is_copied
+from ._samples import check_range, is_copied, plane_steps
 
 CORE = np.array([[1, 1, 1, 1], [2, 1, -1, -2], [1, -1, -1, 1], [1, -2, 2, -1]])  # H.264's own transform
 FORWARD = np.kron(CORE, CORE).astype(np.float32)  # float32 is exact here: no sum reaches 2²⁴
@@ -46,8 +46,7 @@ def smooth(plane: NDArray, threshold: float) -> NDArray:
 def spp(picture: Picture, context: Context, threshold: float = 0.35, copied: bool = True) -> Picture:
     """`threshold` is in quantiser steps. `copied=false` spares blocks with no residual, for use in the loop."""
     check_range("threshold", threshold, 0, 4)
-    chroma_qp = int(context.chroma_qp(context.mean_qp))
-    steps = (STEPS[[context.mean_qp, chroma_qp, chroma_qp]] / 16).tolist()
+    steps = [sixteenths / 16 for sixteenths in plane_steps(context)]
     planes = [smooth(plane, threshold * step) for plane, step in zip(picture.planes, steps)]
     if not copied:
         spared = is_copied(picture, context)

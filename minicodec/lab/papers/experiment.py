@@ -1,7 +1,7 @@
 """What each paper's experiment is given, and what it gives back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -56,7 +56,7 @@ class Findings:
     claims: list[Claim]
     tables: list[Table]
     figures: Row  # unrounded, for the JSON
-    plots: dict[str, Any] = field(default_factory=dict)  # by file name, functions that give its content
+    plots: dict[str, Any]  # by file name, functions that give its content
 
 
 def cells(values: Sequence[float | None], style: str = "{:.2f}") -> list[str]:

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from minicodec.filters._deblock_edges import Pair
+from minicodec.filters._offset_search import OFFSETS
+
 from ...picture import Picture
 from ..bd import Curve
 from ..report.charts import Chart, Lines, svg
@@ -51,22 +54,21 @@ def rd_curves(title: str, panels: Mapping[str, Mapping[str, Curve]]) -> str:
     return svg(chart)
 
 
-def cost_surface(costs: Mapping[tuple[int, int], float], paths: Mapping[str, list[tuple[int, int]]]) -> bytes:
+def cost_surface(costs: Mapping[Pair, float], paths: Mapping[str, list[Pair]]) -> bytes:
     """For each search: the cost of all 169 pairs, the pairs that it tried, and its best so far as a line."""
     from matplotlib.figure import Figure
 
-    offsets = range(-12, 13, 2)
-    surface = [[costs[a, b] for a in offsets] for b in offsets]
+    surface = [[costs[a, b] for a in OFFSETS] for b in OFFSETS]
     figure = Figure(figsize=(5 * len(paths) + 1, 4.6), layout="constrained")
     for axes, (name, tried) in zip(figure.subplots(1, len(paths), squeeze=False)[0], paths.items()):
-        mesh = axes.pcolormesh(offsets, offsets, surface, cmap="viridis")
+        mesh = axes.pcolormesh(OFFSETS, OFFSETS, surface, cmap="viridis")
         path = [min(tried[: count + 1], key=costs.__getitem__) for count in range(len(tried))]
         axes.plot(*np.transpose(tried), "o", color="white", markersize=4, label="tried")
         axes.plot(*np.transpose(path), ".-", color="#e69f00", label="best so far")
         best = min(costs, key=costs.__getitem__)
         axes.plot(*best, "*", color="#d55e00", markersize=15, markeredgecolor="white", label="best of all")
         axes.set(title=f"{name}: {len(tried)} pairs", xlabel="OffsetA", ylabel="OffsetB", aspect="equal")
-        axes.set(xticks=offsets[::2], yticks=offsets[::2])
+        axes.set(xticks=OFFSETS[::2], yticks=OFFSETS[::2])
     axes.legend(loc="lower left", facecolor="#cccccc")
     figure.colorbar(mesh, label="WBD")
     return _png(figure)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from minicodec.filters._deblock_edges import Pair
 from minicodec.filters._offset_search import SEARCHES, weighted_blocking_degree
 
 from ...api import encode_steps
@@ -38,8 +39,6 @@ PRINTED_SEARCHES = {
     (36, "plss"): (94.11, 0.039, 72),
 }
 LEAST_SAVING = {"pds": 80, "plss": 90}
-
-Pair = tuple[int, int]
 
 
 class KnownCost:
